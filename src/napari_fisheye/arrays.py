@@ -1,0 +1,60 @@
+"""Which axes of an array are the frame, and which arrays are lazy."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+
+def is_lazy(array: Any) -> bool:
+    """Whether this is a dask or zarr array, or another that reads its chunks on demand."""
+    return not isinstance(array, np.ndarray) and getattr(array, "chunks", None) is not None
+
+
+def is_rgb(
+    shape: Sequence[int], rgb: bool | None = None, frame: tuple[int, int] | None = None
+) -> bool:
+    """Whether the last axis holds colour: as told, as `frame` shows, or as napari guesses."""
+    shape = tuple(shape)
+    if len(shape) < 2:
+        raise ValueError(f"image must have at least 2 axes, got shape {shape}")
+    could_be = len(shape) > 2 and shape[-1] in (3, 4)
+    if rgb is not None:
+        if not isinstance(rgb, bool | np.bool_):
+            raise TypeError(f"rgb must be True, False or None, got {rgb!r}")
+        if rgb and not could_be:
+            raise ValueError(f"rgb=True needs a last axis of 3 or 4, got shape {shape}")
+        return bool(rgb)
+    if could_be and frame is not None and (shape[-3:-1] == frame) != (shape[-2:] == frame):
+        return shape[-3:-1] == frame
+    # napari also wants both sides above 30, but no fisheye frame is 3 or 4 pixels wide.
+    return could_be
+
+
+def frame_shape(shape: Sequence[int], rgb: bool) -> tuple[int, int]:
+    """The (height, width) of an array's frames."""
+    return (shape[-3], shape[-2]) if rgb else (shape[-2], shape[-1])
+
+
+def leading_shape(shape: Sequence[int], rgb: bool) -> tuple[int, ...]:
+    """The sizes of the axes before the frame."""
+    return tuple(shape[: -3 if rgb else -2])
+
+
+def join(frames: Sequence[Any], rgb: bool) -> Any:
+    """Lay arrays left to right with their tops level, as `Rig.side_by_side` expects them."""
+    kinds = {(leading_shape(f.shape, rgb), f.shape[-1] if rgb else 1, f.dtype) for f in frames}
+    if len(kinds) != 1:
+        found = " and ".join(f"{frame.shape} {frame.dtype}" for frame in frames)
+        raise ValueError(f"the lenses' images must agree in all but height and width, got {found}")
+    library: Any = np
+    if any(map(is_lazy, frames)):
+        import dask.array as library
+    down = -3 if rgb else -2
+    height = max(frame.shape[down] for frame in frames)
+    padded = []
+    for frame in map(library.asarray, frames):
+        padding = [(0, 0)] * frame.ndim
+        padding[down] = (0, height - frame.shape[down])
+        padded.append(library.pad(frame, padding) if frame.shape[down] < height else frame)
+    return library.concatenate(padded, axis=down + 1)

@@ -1,0 +1,1 @@
+"""Circle detection, calibration files and fitting."""

@@ -1,0 +1,317 @@
+"""A lens on a sensor, pointed somewhere."""
+
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from napari_fisheye.geometry import checks, coverage, sphere
+from napari_fisheye.geometry.laws import PROJECTIONS
+from napari_fisheye.geometry.lens import Lens
+from napari_fisheye.geometry.sphere import Floats, Rays
+from napari_fisheye.geometry.view import EDGE_TOLERANCE, Chart, Ints, as_floats, where_seen
+
+Pair = tuple[float, float]
+
+_FARTHEST = 1e9
+_POLYNOMIAL_UNITS = {"radians": 1.0, "right angles": math.pi / 2}
+
+
+@dataclass(frozen=True)
+class Camera(Chart):
+    """One lens and the frame it is recorded in. Most are made by `from_circle` or `load_camera`.
+
+    Parameters
+    ----------
+    shape : (int, int)
+        The frame's height and width.
+    center : (float, float)
+        The row and column of the optical axis.
+    focal : (float, float)
+        The focal length in rows and in columns: OpenCV's (fy, fx).
+    lens : Lens
+    fov : float
+        The full field in degrees. It is cut to where the lens folds, which is also the default.
+    yaw, pitch, roll : float
+        Degrees: turned right, tilted up, and turned clockwise as seen from behind.
+    mirror : bool
+        The image is flipped left to right about `center`.
+    skew : (float, float)
+        Rows per unit of x, and columns per unit of y (OpenCV's skew).
+    window : (int, int, int, int), optional
+        The top, left, bottom and right of this lens's part of a shared frame, as in slices.
+    """
+
+    shape: tuple[int, int]
+    center: Pair
+    focal: Pair
+    lens: Lens = field(default_factory=Lens)
+    fov: float = 360.0
+    yaw: float = 0.0
+    pitch: float = 0.0
+    roll: float = 0.0
+    mirror: bool = False
+    skew: Pair = (0.0, 0.0)
+    window: tuple[int, int, int, int] | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.lens, Lens):
+            raise TypeError(f"lens must be a Lens, got {self.lens!r}")
+        self._set(
+            shape=checks.frame_shape("shape", self.shape),
+            center=checks.pair("center", self.center),
+            focal=checks.pair("focal", self.focal),
+            fov=min(_checked_fov(self.fov), 2 * math.degrees(self.lens.limit)),
+            yaw=checks.number("yaw", self.yaw),
+            pitch=checks.number("pitch", self.pitch),
+            roll=checks.number("roll", self.roll),
+            mirror=checks.flag("mirror", self.mirror),
+            skew=checks.pair("skew", self.skew),
+        )
+        self._set(window=_checked_window(self.window, self.shape))
+        for coordinate, length in zip(self.center, self.focal, strict=True):
+            checks.number("center", coordinate, -_FARTHEST, _FARTHEST)
+            checks.number("focal", length, 1e-6, _FARTHEST)
+        if max(map(abs, self.skew)) >= min(self.focal):
+            raise ValueError(f"skew must be smaller than focal {self.focal}, got {self.skew}")
+
+    @classmethod
+    def from_circle(
+        cls,
+        shape: tuple[int, int],
+        *,
+        center: Pair | None = None,
+        radius: float | Pair | None = None,
+        fov: float = 180.0,
+        projection: str | Lens = "equidistant",
+        yaw: float = 0.0,
+        pitch: float = 0.0,
+        roll: float = 0.0,
+        mirror: bool = False,
+    ) -> "Camera":
+        """The camera whose field of `fov` degrees fills an image circle.
+
+        The default circle is the inscribed one. It may reach past the frame: a full-frame fisheye
+        has half the diagonal as its radius. A radius of (rows, columns) makes an ellipse.
+
+        Examples
+        --------
+        >>> row, col = Camera.from_circle((101, 101), radius=50).to_pixel(45, 0)
+        >>> round(row), round(col)
+        (50, 75)
+        """
+        shape = checks.frame_shape("shape", shape)
+        lens = projection
+        if not isinstance(lens, Lens):
+            lens = Lens(checks.choice("projection", projection, PROJECTIONS))
+        fov, widest = _checked_fov(fov), 2 * math.degrees(lens.limit)
+        if fov > widest + 1e-9:
+            raise ValueError(
+                f"fov must be at most {widest:.6g} for this {lens.law} lens, got {fov}"
+            )
+        if center is None:
+            center = (shape[0] - 1) / 2, (shape[1] - 1) / 2
+        center = checks.pair("center", center)
+        radii = _checked_radii(min(shape) / 2 if radius is None else radius)
+        gap = (np.clip(center, 0, np.subtract(shape, 1)) - center) / radii
+        if math.hypot(*gap) >= 1:
+            raise ValueError(
+                f"the circle with center {center} and radius {radii[0]:g} must overlap "
+                f"the frame of shape {shape}"
+            )
+        rim = float(lens.radius(np.radians(fov / 2)))
+        focal = radii[0] / rim, radii[1] / rim
+        return cls(shape, center, focal, lens, fov, yaw, pitch, roll, mirror)
+
+    @classmethod
+    def from_polynomial(
+        cls,
+        shape: tuple[int, int],
+        coefficients: Sequence[float],
+        *,
+        unit: str,
+        center: Pair | None = None,
+        radius: float | None = None,
+        fov: float = 180.0,
+    ) -> "Camera":
+        """The camera with r / radius = a1 s + a2 s**2 + ..., for the angle s off axis.
+
+        Sources differ on the `unit` of s, so it must be given: "radians" or "right angles".
+        """
+        size = _POLYNOMIAL_UNITS[checks.choice("unit", unit, _POLYNOMIAL_UNITS)]
+        factors = checks.numbers("coefficients", coefficients)
+        lens = Lens(polynomial=[a / size**power for power, a in enumerate(factors, start=1)])
+        circle = cls.from_circle(shape, center=center, radius=radius)
+        return cls(shape, circle.center, (circle.radius, circle.radius), lens, fov)
+
+    def to_pixel(self, lon: ArrayLike, lat: ArrayLike) -> tuple[Floats, Floats]:
+        """The (row, col) of directions in degrees; NaN outside the field of view.
+
+        Where the frame cuts the image circle, the position may lie off the frame.
+        """
+        local = self._to_camera(sphere.rays_from_lonlat(*as_floats(lon=lon, lat=lat)))
+        with np.errstate(all="ignore"):
+            rows, cols = self.from_plane(*self.lens.project(local))
+        return where_seen(_depth(local, self._half_field) >= 0, rows, cols)
+
+    def to_lonlat(self, row: ArrayLike, col: ArrayLike) -> tuple[Floats, Floats]:
+        rows, cols = as_floats(row=row, col=col)
+        with np.errstate(all="ignore"):
+            share = self.lens.share_of_ring(*self.to_plane(rows, cols), self._half_field)
+            lon, lat = sphere.lonlat_from_rays(self.rays(rows, cols))
+        return where_seen(share <= 1 + EDGE_TOLERANCE, lon, lat)
+
+    def solid_angle(self) -> Floats:
+        """Steradians per pixel, 0 outside the field. The pixels on the rim make the sum exact."""
+        return coverage.solid_angle(self)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a `.fisheye.json` file that `load_camera` reads back equal."""
+        from napari_fisheye.geometry.stored import save
+
+        save(self, path)
+
+    def oriented(self, yaw: float, pitch: float, roll: float) -> "Camera":
+        """The same camera, pointed anew."""
+        return replace(self, yaw=yaw, pitch=pitch, roll=roll)
+
+    def resized(self, shape: tuple[int, int]) -> "Camera":
+        down, across = np.divide(checks.frame_shape("shape", shape), self.shape)
+        top, left, bottom, right = np.rint(np.multiply(self.bounds, (down, across) * 2))
+        return replace(
+            self,
+            shape=shape,
+            center=((self.center[0] + 0.5) * down - 0.5, (self.center[1] + 0.5) * across - 0.5),
+            focal=(self.focal[0] * down, self.focal[1] * across),
+            skew=(self.skew[0] * down, self.skew[1] * across),
+            window=(top, left, bottom, right),
+        )
+
+    @property
+    def projection(self) -> str:
+        """The name of the lens's radial law."""
+        return self.lens.law
+
+    @property
+    def radius(self) -> float:
+        """The radius of the image circle in pixels; for an ellipse, in rows."""
+        return round(self.focal[0] * float(self.lens.radius(np.asarray(self._half_field))), 9)
+
+    @cached_property
+    def rotation(self) -> Floats:
+        """The matrix from the camera's frame to the world's."""
+        matrix = sphere.rotation_matrix(self.yaw, self.pitch, self.roll)
+        matrix.flags.writeable = False
+        return matrix
+
+    @cached_property
+    def reach(self) -> float:
+        """The widest angle off axis, in radians, that matters: the rim, or just past the frame."""
+        top, left, bottom, right = self.bounds
+        x, y = self.to_plane(
+            np.array([[top - 2.0], [bottom + 1]]), np.array([left - 2.0, right + 1])
+        )
+        if self.lens.share_of_ring(x, y, self._half_field).max() >= 1:
+            return self._half_field
+        return float(self.lens.polar(x, y)[0].max())
+
+    @property
+    def steps(self) -> tuple[float, float]:
+        slope = float(self.lens.radius(np.asarray(1e-7))) / 1e-7
+        return math.degrees(1 / (slope * self.focal[0])), math.degrees(1 / (slope * self.focal[1]))
+
+    @property
+    def bounds(self) -> tuple[int, int, int, int]:
+        return self.window or (0, 0, *self.shape)
+
+    @cached_property
+    def spans(self) -> tuple[Ints, Ints]:
+        return coverage.spans(self)
+
+    def density(self, rows: Ints, cols: Ints) -> Floats:
+        step, table = self._density_by_radius
+        x, y = self.to_plane(rows.astype(np.float32), cols.astype(np.float32))
+        return table.take((np.sqrt(x * x + y * y) / step + 0.5).astype(np.intp), mode="clip")
+
+    def pixels(self, rays: Rays) -> tuple[Floats, Floats, Floats]:
+        local = self._to_camera(rays)
+        with np.errstate(all="ignore"):
+            return *self.from_plane(*self.lens.project(local)), _depth(local, self.reach)
+
+    def rays(self, rows: Floats, cols: Floats) -> Rays:
+        return sphere.rotate(self.rotation, self.lens.unproject(*self.to_plane(rows, cols)))
+
+    def clamped_pixels(self, rays: Rays) -> tuple[Floats, Floats]:
+        right, ahead, up = self._to_camera(rays)
+        side = np.maximum(np.sqrt(right * right + up * up), 1e-300)
+        ahead = np.maximum(ahead, side / math.tan(self.reach))
+        return self.from_plane(*self.lens.project((right, ahead, up)))
+
+    def clamped_rays(self, rows: Floats, cols: Floats) -> Rays:
+        x, y = self.to_plane(rows, cols)
+        share = np.maximum(self.lens.share_of_ring(x, y, self.reach), 1)
+        return sphere.rotate(self.rotation, self.lens.unproject(x / share, y / share))
+
+    def from_plane(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        """The rows and columns of points in the lens's plane."""
+        down, across = self.focal[0] * y, self.focal[1] * x
+        if any(self.skew):
+            down, across = down + self.skew[0] * x, across + self.skew[1] * y
+        return self.center[0] + down, self.center[1] + (-across if self.mirror else across)
+
+    def to_plane(self, rows: Floats, cols: Floats) -> tuple[Floats, Floats]:
+        """The inverse of `from_plane`."""
+        down = rows - self.center[0]
+        across = self.center[1] - cols if self.mirror else cols - self.center[1]
+        (fy, fx), (row_skew, col_skew) = self.focal, self.skew
+        area = fx * fy - row_skew * col_skew
+        return (fy * across - col_skew * down) / area, (fx * down - row_skew * across) / area
+
+    @cached_property
+    def _density_by_radius(self) -> tuple[float, Floats]:
+        return coverage.density_by_radius(self)
+
+    @property
+    def _half_field(self) -> float:
+        return math.radians(self.fov / 2)
+
+    def _to_camera(self, rays: Rays) -> Rays:
+        return sphere.rotate(self.rotation.T, rays)
+
+
+def _depth(local: Rays, half_field: float) -> Floats:
+    return local[1] - (math.cos(half_field) - 1e-15)
+
+
+def _checked_fov(fov: float) -> float:
+    fov = checks.number("fov", fov)
+    if not 0 < fov <= 360:
+        raise ValueError(f"fov must be above 0 and at most 360 degrees, got {fov:g}")
+    return fov
+
+
+def _checked_radii(radius: float | Pair) -> Pair:
+    radii = checks.pair("radius", radius if np.ndim(radius) else (radius, radius))
+    if not all(0.5 <= length <= 1e7 for length in radii):
+        raise ValueError(f"radius must be from 0.5 to 10,000,000 pixels, got {radius}")
+    return radii
+
+
+def _checked_window(window: object, shape: tuple[int, int]) -> tuple[int, ...] | None:
+    if window is None:
+        return None
+    edges = checks.numbers("window", window)
+    if not (
+        len(edges) == 4
+        and all(edge.is_integer() for edge in edges)
+        and 0 <= edges[0] < edges[2] <= shape[0]
+        and 0 <= edges[1] < edges[3] <= shape[1]
+    ):
+        raise ValueError(
+            f"window must be whole (top, left, bottom, right) within shape {shape}, got {window}"
+        )
+    return None if edges == (0, 0, *shape) else tuple(map(int, edges))

@@ -1,0 +1,126 @@
+"""The equirectangular grid."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from napari_fisheye.geometry import checks
+from napari_fisheye.geometry.sphere import Floats, Rays, lonlat_from_rays, rays_from_lonlat
+from napari_fisheye.geometry.view import Chart, Ints, View, as_floats, where_seen
+
+Range = tuple[float, float]
+
+
+@dataclass(frozen=True, init=False)
+class Equirect(Chart):
+    """A grid with equal steps of longitude across and of latitude down.
+
+    Parameters
+    ----------
+    width, height : int
+        In pixels. Without a height, the steps are equal both ways.
+    lon, lat : (float, float)
+        The outer edges in degrees, low then high. `lon` may cross the seam, as (150, 210) does.
+
+    Examples
+    --------
+    >>> Equirect(4096, lon=(0, 360), lat=(0, 90)).shape
+    (1024, 4096)
+    """
+
+    width: int
+    height: int
+    lon: Range
+    lat: Range
+
+    def __init__(
+        self,
+        width: int,
+        height: int | None = None,
+        lon: Range = (-180.0, 180.0),
+        lat: Range = (-90.0, 90.0),
+    ) -> None:
+        lon, lat = _checked_ranges(lon, lat)
+        width = checks.count("width", width)
+        if height is None:
+            height = max(1, round(width * (lat[1] - lat[0]) / (lon[1] - lon[0])))
+        shape = checks.frame_shape("the output", (checks.count("height", height), width))
+        wraps = lon[1] - lon[0] > 360 - 1e-9
+        self._set(width=width, height=shape[0], lon=lon, lat=lat, shape=shape, wraps=wraps)
+
+    @classmethod
+    def matching(
+        cls, view: View, lon: Range = (-180.0, 180.0), lat: Range = (-90.0, 90.0)
+    ) -> "Equirect":
+        """The grid whose degrees per pixel are those at the centre of `view`."""
+        lon, lat = _checked_ranges(lon, lat)
+        # An even width gives the whole sphere its exact 2:1 shape.
+        return cls(2 * max(1, round((lon[1] - lon[0]) / min(view.steps) / 2)), None, lon, lat)
+
+    def to_pixel(self, lon: ArrayLike, lat: ArrayLike) -> tuple[Floats, Floats]:
+        rows, cols = self._place(*as_floats(lon=lon, lat=lat))
+        return where_seen(self.in_bounds(rows, cols), rows, cols)
+
+    def to_lonlat(self, row: ArrayLike, col: ArrayLike) -> tuple[Floats, Floats]:
+        rows, cols = as_floats(row=row, col=col)
+        return where_seen(self.in_bounds(rows, cols), *self._angles(rows, cols))
+
+    def solid_angle(self) -> Floats:
+        lat_step, lon_step = np.radians(self.steps)
+        rows, cols = np.ogrid[: self.height, : self.width]
+        bands = 2 * np.sin(lat_step / 2) * lon_step * self.density(rows, cols)
+        return np.repeat(bands, self.width, axis=1)
+
+    def resized(self, shape: tuple[int, int]) -> "Equirect":
+        return Equirect(shape[1], shape[0], self.lon, self.lat)
+
+    @property
+    def steps(self) -> tuple[float, float]:
+        return (self.lat[1] - self.lat[0]) / self.height, (self.lon[1] - self.lon[0]) / self.width
+
+    def rays(self, rows: Floats, cols: Floats) -> Rays:
+        return rays_from_lonlat(*self._angles(rows, cols))
+
+    def pixels(self, rays: Rays) -> tuple[Floats, Floats, Floats]:
+        rows, cols = np.broadcast_arrays(*self._place(*lonlat_from_rays(rays)))
+        return rows, cols, np.ones(rows.shape)
+
+    @cached_property
+    def spans(self) -> tuple[Ints, Ints]:
+        return np.zeros(self.height, np.intp), np.full(self.height, self.width, np.intp)
+
+    def density(self, rows: Ints, cols: Ints) -> Floats:
+        return np.cos(np.radians(self._angles(np.arange(0.0, self.height), np.zeros(()))[1]))[rows]
+
+    def fold(self, rows: Ints, cols: Ints) -> tuple[Ints, Ints]:
+        if not self.wraps:
+            return rows, cols
+        over_north = (rows < 0) & (self.lat[1] == 90)
+        over_south = (rows >= self.height) & (self.lat[0] == -90)
+        rows = np.where(over_north, -1 - rows, rows)
+        rows = np.where(over_south, 2 * self.height - 1 - rows, rows)
+        return rows, (cols + (over_north | over_south) * (self.width // 2)) % self.width
+
+    def _angles(self, rows: Floats, cols: Floats) -> tuple[Floats, Floats]:
+        lat_step, lon_step = self.steps
+        return self.lon[0] + (cols + 0.5) * lon_step, self.lat[1] - (rows + 0.5) * lat_step
+
+    def _place(self, lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
+        lat_step, lon_step = self.steps
+        turns = np.round((lon - sum(self.lon) / 2) / 360)
+        east = lon - 360 * turns - self.lon[0]
+        return (self.lat[1] - lat) / lat_step - 0.5, east / lon_step - 0.5
+
+
+def _checked_ranges(lon: Range, lat: Range) -> tuple[Range, Range]:
+    lon, lat = checks.pair("lon", lon), checks.pair("lat", lat)
+    if not (1e-9 < lon[1] - lon[0] <= 360 + 1e-9 and -720 <= lon[0] <= 720):
+        raise ValueError(
+            "lon must be (low, high), from within two turns of 0 and at most 360 degrees apart, "
+            f"such as (150, 210) across the seam; got {lon}"
+        )
+    if not -90 <= lat[0] < lat[1] - 1e-9 <= lat[1] <= 90:
+        raise ValueError(f"lat must be (low, high) within -90 to 90 degrees, got {lat}")
+    return lon, lat

@@ -1,0 +1,45 @@
+"""Presets for how a camera is mounted: where it looks, and which grid shows that."""
+
+import math
+
+from napari_fisheye.geometry import checks
+from napari_fisheye.geometry.camera import Camera
+from napari_fisheye.geometry.equirect import Range
+from napari_fisheye.geometry.view import View
+
+MOUNTS = {"forward": (0.0, 0.0), "up": (180.0, 90.0), "down": (0.0, -90.0)}
+"""The yaw and pitch of each mount."""
+
+# A fitted sky camera is never quite level; within this many degrees it still looks up.
+_GREATEST_TILT = 20.0
+
+
+def mount_orientation(mount: str, north: float = 0.0) -> tuple[float, float, float]:
+    """The yaw, pitch and roll of a mount, with north `north` degrees clockwise from the top."""
+    yaw, pitch = MOUNTS[checks.choice("mount", mount, MOUNTS)]
+    return yaw, pitch, 0.0 - checks.number("north", north)
+
+
+def mount_of(view: View) -> str:
+    """The mount that a view's orientation amounts to."""
+    if isinstance(view, Camera) and _tilt(view) <= _GREATEST_TILT:
+        return "up" if view.rotation[2, 1] > 0 else "down"
+    return "forward"
+
+
+def mount_ranges(mount: str, view: View) -> tuple[Range, Range]:
+    """The longitudes and latitudes of a mount's grid: all around, and from the rim to the pole."""
+    if checks.choice("mount", mount, MOUNTS) == "forward":
+        return (-180.0, 180.0), (-90.0, 90.0)
+    extent = 180.0
+    if isinstance(view, Camera) and mount_of(view) == mount:
+        extent = min(round(math.degrees(view.reach) + _tilt(view), 9), 180.0)
+    if mount == "up":
+        return (0.0, 360.0), (90.0 - extent, 90.0)
+    return (0.0, 360.0), (-90.0, extent - 90.0)
+
+
+def _tilt(camera: Camera) -> float:
+    """Degrees between the optical axis and the vertical."""
+    east, north, up = camera.rotation[:, 1]
+    return math.degrees(math.atan2(math.hypot(east, north), abs(up)))

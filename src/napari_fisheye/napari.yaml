@@ -1,0 +1,2 @@
+name: napari-fisheye
+display_name: Fisheye

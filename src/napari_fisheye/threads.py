@@ -1,0 +1,56 @@
+"""Sharing work among the processor's cores."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import cache
+from typing import TypeVar
+
+Item = TypeVar("Item")
+
+
+def cores() -> int:
+    """How many cores this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def for_each(work: Callable[[Item], object], items: Iterable[Item]) -> None:
+    """Call `work` on every item, on all cores. The first error stops the rest and is raised.
+
+    The calling thread works too, so a small job never waits behind another thread's large one.
+    """
+    queue = deque(items)
+
+    def drain() -> None:
+        try:
+            while True:
+                try:
+                    item = queue.popleft()
+                except IndexError:
+                    return
+                work(item)
+        except BaseException:
+            queue.clear()
+            raise
+
+    helpers = [_pool().submit(drain) for _ in range(min(cores(), len(queue)) - 1)]
+    try:
+        drain()
+    finally:
+        started = [helper for helper in helpers if not helper.cancel()]
+        wait(started)
+    for helper in started:
+        helper.result()
+
+
+@cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(max(cores() - 1, 1), thread_name_prefix="napari-fisheye")
+
+
+if hasattr(os, "register_at_fork"):
+    # A forked child inherits the pool but none of its threads.
+    os.register_at_fork(after_in_child=_pool.cache_clear)

@@ -1,0 +1,157 @@
+"""An inverse map, built and applied a block at a time on all cores."""
+
+import threading
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from itertools import count
+
+import numpy as np
+
+from napari_fisheye import threads
+from napari_fisheye.geometry import Chart, Rig, View
+from napari_fisheye.geometry.view import Bools
+from napari_fisheye.warp import area
+from napari_fisheye.warp.engines import Engine
+from napari_fisheye.warp.pieces import Block, Piece, as_pixels
+
+Progress = Callable[[float], object]
+"""Told the share of the work that is done, from any thread. It may raise to stop the work."""
+
+_WEIGHT_BATCH = 2**15
+
+
+def _no_indices() -> np.ndarray:
+    return np.zeros(0, np.int32)
+
+
+@dataclass
+class _Coat:
+    """One lens's pixels in a block, painted over those of the lenses before it."""
+
+    pieces: list[Piece]
+    gain: float = 1.0
+    hidden: np.ndarray = field(default_factory=_no_indices)
+    """Pixels that stay as they were."""
+    shared: np.ndarray = field(default_factory=_no_indices)
+    """Pixels that mix with what was there, by `opacity`."""
+    opacity: np.ndarray = field(default_factory=_no_indices)
+
+    @property
+    def nbytes(self) -> int:
+        parts = [*self.pieces, self.hidden, self.shared, self.opacity]
+        return sum(part.nbytes for part in parts)  # type: ignore[attr-defined]
+
+    def paint(self, frame: np.ndarray, out: np.ndarray, engine: Engine) -> None:
+        pixels = as_pixels(out)
+        kept, under = pixels.take(self.hidden), pixels.take(self.shared)
+        for piece in self.pieces:
+            piece.sample(frame, out, self.gain)
+        pixels[self.hidden] = kept
+        if len(under):
+            engine.mix(
+                out, self.shared, under.view(out.dtype).reshape(len(under), -1), self.opacity
+            )
+
+
+class Plan:
+    """Keeps the blocks of its map up to `budget` bytes, and builds the rest anew for each call."""
+
+    def __init__(
+        self, source: View, target: View, interpolation: str, engine: Engine, budget: int
+    ) -> None:
+        self._source, self._target = source, target
+        self._interpolation, self._engine, self._budget = interpolation, engine, budget
+        if interpolation == "area":
+            down, across = area.block_shape(source, target)
+        else:
+            down, across = engine.block_shape(target.shape)
+        height, width = target.shape
+        self._locks = {
+            Block(top, left, min(top + down, height), min(left + across, width)): threading.Lock()
+            for top in range(0, height, down)
+            for left in range(0, width, across)
+        }
+        self._kept: dict[Block, list[_Coat]] = {}
+        self._accounts = threading.Lock()
+        self.nbytes = 0
+
+    def apply(self, frames: np.ndarray, fill: np.ndarray, progress: Progress | None) -> np.ndarray:
+        """Resample (N, H, W, channels) frames that are C-contiguous and in native byte order."""
+        blank = not fill.view(np.uint8).any()
+        shape = (len(frames), *self._target.shape, frames.shape[3])
+        outs = np.zeros(shape, frames.dtype) if blank else np.empty(shape, frames.dtype)
+        fill_row = np.tile(fill, (shape[2], 1))
+        done = count(1)
+
+        def work(block: Block) -> None:
+            with np.errstate(all="ignore"):
+                coats = self._coats(block)
+                for frame, out in zip(frames, outs, strict=True):
+                    if not blank:
+                        out[block.slices] = fill_row[block.left : block.right]
+                    for coat in coats:
+                        coat.paint(frame, out, self._engine)
+                    if progress:
+                        progress(next(done) / (len(frames) * len(self._locks)))
+
+        threads.for_each(work, self._locks)
+        return outs
+
+    def footprint(self) -> Bools:
+        seen = np.zeros(self._target.shape, bool)
+
+        def work(block: Block) -> None:
+            with np.errstate(all="ignore"):
+                for coat in self._coats(block):
+                    for piece in coat.pieces:
+                        seen.reshape(-1)[piece.at] = True
+
+        threads.for_each(work, self._locks)
+        return seen
+
+    def _coats(self, block: Block) -> list[_Coat]:
+        with self._locks[block]:
+            if block in self._kept:
+                return self._kept[block]
+            coats = [coat for chart in self._target.charts for coat in self._build(chart, block)]
+            size = sum(coat.nbytes for coat in coats)
+            with self._accounts:
+                if self.nbytes + size <= self._budget:
+                    self._kept[block] = coats
+                    self.nbytes += size
+            return coats
+
+    def _build(self, target: Chart, block: Block) -> Iterator[_Coat]:
+        coats = [
+            _Coat(self._engine.map_block(chart, target, block, self._interpolation))
+            for chart in self._source.charts
+        ]
+        if isinstance(self._source, Rig):
+            _stitch(self._source, target, block, coats, self._interpolation == "nearest")
+        return (coat for coat in coats if coat.pieces)
+
+
+def _stitch(rig: Rig, target: Chart, block: Block, coats: list[_Coat], verbatim: bool) -> None:
+    """Set each lens's gain and its opacity in the overlaps. `verbatim` invents no values."""
+    width = target.shape[1]
+    covered = np.zeros((block.bottom - block.top) * width, bool)
+    for index, coat in enumerate(coats):
+        if rig.gains and not verbatim:
+            coat.gain = rig.gains[index]
+        at = np.concatenate([_no_indices(), *(piece.at for piece in coat.pieces)])
+        overlap = at[covered[at - block.top * width]].astype(np.int32)
+        covered[at - block.top * width] = True
+        opacity = np.empty(len(overlap), np.float32)
+        for first in range(0, len(overlap), _WEIGHT_BATCH):
+            batch = slice(first, first + _WEIGHT_BATCH)
+            rows, cols = np.divmod(overlap[batch], width)
+            weights = rig.weights(
+                target.rays(rows * 1.0, cols * 1.0), blend=rig.blend and not verbatim
+            )
+            opacity[batch] = weights[index] / np.maximum(weights[: index + 1].sum(axis=0), 1e-300)
+        partly = (opacity > 0) & (opacity < 1)
+        coat.hidden, coat.shared, coat.opacity = (
+            overlap[opacity == 0],
+            overlap[partly],
+            opacity[partly],
+        )

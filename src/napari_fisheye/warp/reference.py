@@ -1,0 +1,103 @@
+"""The scikit-image engine, which defines the result."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from skimage import transform
+
+from napari_fisheye.geometry import Chart
+from napari_fisheye.geometry.sphere import Floats
+from napari_fisheye.warp import area, pieces, raster
+from napari_fisheye.warp.pieces import Block, Located, Piece
+from napari_fisheye.warp.values import stored
+
+# scikit-image makes a float copy of what it is given, so it is given small crops.
+_LARGEST_CROP = 2**19
+
+
+def block_shape(shape: tuple[int, int]) -> tuple[int, int]:
+    return 128, 512
+
+
+def map_block(source: Chart, target: Chart, block: Block, interpolation: str) -> list[Piece]:
+    if interpolation == "area":
+        return [*area.means(source, target, block, raster.cover)]
+    located = pieces.locate(source, target, *np.ogrid[block.slices])
+    if not len(located.at):
+        return []
+    if interpolation == "nearest":
+        return [pieces.nearest(source, located)]
+    cubic = interpolation == "cubic"
+    top, down = pieces.split_position(located.rows)
+    left, across = pieces.split_position(located.cols)
+    start, stop = (side.take(top, mode="wrap") for side in pieces.inner_spans(source, int(cubic)))
+    plain = (left >= start) & (left < stop) & (down > 0) & (across > 0)
+    rest = [] if plain.all() else [pieces.interpolated(source, located.only(~plain), cubic)]
+    return [*_interiors(located.only(plain), cubic), *rest]
+
+
+def mix(out: np.ndarray, at: np.ndarray, under: np.ndarray, opacity: Floats) -> None:
+    """Let the values `under` show through some pixels of `out`."""
+    pixels = out.reshape(-1, out.shape[2])
+    under = under.astype(float)
+    pixels[at] = stored(under + opacity[:, None] * (pixels.take(at, axis=0) - under), out.dtype)
+
+
+@dataclass(frozen=True)
+class Interior:
+    """Pixels whose neighbours are all in view, and lie within one crop of the frame."""
+
+    at: np.ndarray
+    crop: tuple[slice, slice]
+    inverse_map: Floats
+    cubic: bool
+
+    @property
+    def nbytes(self) -> int:
+        return self.at.nbytes + self.inverse_map.nbytes
+
+    def sample(self, frame: np.ndarray, out: np.ndarray, gain: float) -> None:
+        for channel in range(frame.shape[2]):
+            crop = frame[*self.crop, channel].astype(float)
+            values = self._cubic(crop) if self.cubic else self._linear(crop)
+            out.reshape(-1, out.shape[2])[self.at, channel] = stored(values * gain, out.dtype)
+
+    def _linear(self, crop: Floats) -> Floats:
+        return transform.warp(
+            crop, self.inverse_map, order=1, mode="edge", clip=False, preserve_range=True
+        )[0]
+
+    def _cubic(self, crop: Floats) -> Floats:
+        """Catmull-Rom, as linear interpolation less t (1 - t) / 2 of that of the second difference.
+
+        scikit-image's own order 3 is a spline, which carries one NaN over the whole image.
+        """
+        fraction = self.inverse_map[:, 0] % 1
+        down, across = fraction * (1 - fraction) / 2
+
+        def along_rows(values: Floats) -> Floats:
+            return self._linear(values) - across * self._linear(_bend(values.T).T)
+
+        return along_rows(crop) - down * along_rows(_bend(crop))
+
+
+def _bend(values: Floats) -> Floats:
+    return np.pad(np.diff(values, 2, axis=0), ((1, 1), (0, 0)))
+
+
+def _interiors(located: Located, cubic: bool) -> Iterator[Interior]:
+    if not len(located.at):
+        return
+    (top, bottom), (left, right) = (
+        (int(x.min()) - cubic, int(x.max()) + 2 + cubic) for x in located[1:]
+    )
+    height, width = bottom - top, right - left
+    if height * width > _LARGEST_CROP:
+        longer = located.rows if height > width else located.cols
+        before = longer < (longer.min() + longer.max()) / 2
+        yield from _interiors(located.only(before), cubic)
+        yield from _interiors(located.only(~before), cubic)
+    else:
+        inverse_map = np.array([[located.rows - top], [located.cols - left]])
+        yield Interior(located.at, np.s_[top:bottom, left:right], inverse_map, cubic)

@@ -1,0 +1,209 @@
+"""`Warp`, and the shortcuts to it."""
+
+import threading
+from collections import OrderedDict
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from napari_fisheye import arrays
+from napari_fisheye.geometry import Camera, Equirect, Rig, View, checks
+from napari_fisheye.geometry.view import Bools
+from napari_fisheye.warp import engines, values
+from napari_fisheye.warp.plan import Plan, Progress
+from napari_fisheye.warp.values import Fill
+
+MAP_BYTES = 192 * 2**20
+"""The most that one `Warp` keeps of its map. The rest of a larger one is rebuilt for each call."""
+SHARED_BYTES = 256 * 2**20
+_SHARED_COUNT = 16
+
+
+class Warp:
+    """Resamples images from one view to another. The map is built once, on first use.
+
+    Parameters
+    ----------
+    source, target : Camera, Equirect or Rig
+    interpolation : {"auto", "nearest", "linear", "cubic", "area"}
+        "area" is the mean over each output pixel's solid angle. "auto" is nearest for bool, area
+        where the output is more than twice as coarse as the source, and otherwise linear.
+    fill : number, or one for each channel, optional
+        The value where the source saw nothing: by default NaN for floats and 0 for integers.
+    engine : {"auto", "skimage", "numba"}
+        "auto" takes numba when it is installed.
+
+    Examples
+    --------
+    >>> warp = Warp(Camera.from_circle((64, 64)), Equirect(128))
+    >>> warp(np.ones((64, 64), np.float32)).shape, float(warp.footprint.mean())
+    ((64, 128), 0.5)
+    """
+
+    def __init__(
+        self,
+        source: View,
+        target: View,
+        interpolation: str = "auto",
+        fill: Fill = None,
+        engine: str = "auto",
+    ) -> None:
+        self._source, self._target = (
+            _checked_view("source", source),
+            _checked_view("target", target),
+        )
+        self._interpolation = checks.choice("interpolation", interpolation, engines.INTERPOLATIONS)
+        self._fill = values.checked_fill(fill)
+        self._engine = checks.choice("engine", engine, engines.ENGINES)
+        if engine == "numba":
+            engines.require_numba()
+        self._budget = MAP_BYTES
+        self._plans: dict[tuple[str, engines.Engine], Plan] = {}
+        self._lock = threading.Lock()
+
+    @property
+    def source(self) -> View:
+        return self._source
+
+    @property
+    def target(self) -> View:
+        return self._target
+
+    @cached_property
+    def footprint(self) -> Bools:
+        """True for each output pixel whose centre the source saw."""
+        seen = self._plan(np.dtype(np.float32)).footprint()
+        seen.flags.writeable = False
+        return seen
+
+    def __call__(self, frame: Any, rgb: bool | None = None) -> Any:
+        """Resample a (..., H, W) or (..., H, W, 3 or 4) array, keeping its dtype.
+
+        numpy gives numpy; dask and zarr give a lazy dask array.
+        """
+        return self.apply(frame, rgb)
+
+    def apply(self, image: Any, rgb: bool | None, progress: Progress | None = None) -> Any:
+        lazy = arrays.is_lazy(image)
+        image = image if lazy else np.asarray(image)
+        dtype = values.checked_dtype(image.dtype)
+        rgb = arrays.is_rgb(image.shape, rgb, self._source.shape)
+        if arrays.frame_shape(image.shape, rgb) != self._source.shape:
+            raise ValueError(
+                f"image must have frames of the source's shape {self._source.shape}, "
+                f"got shape {image.shape}"
+            )
+        channels = image.shape[-1] if rgb else 1
+        fill = values.fill_pixel(self._fill, dtype.newbyteorder("="), channels)
+        if lazy:
+            from napari_fisheye.warp.lazy import map_frames
+
+            return map_frames(self, repr(self), image, rgb, self._target.shape)
+
+        frames = np.require(image, fill.dtype, ["C", "A"]).reshape(
+            -1, *self._source.shape, channels
+        )
+        work = np.dtype(np.uint8) if dtype.kind == "b" else fill.dtype
+        out = self._plan(dtype).apply(frames.view(work), fill.view(work), progress)
+        if dtype.kind == "b":
+            np.minimum(out, 1, out=out)
+        elif not dtype.isnative:
+            out.byteswap(inplace=True)
+        shape = (*arrays.leading_shape(image.shape, rgb), *self._target.shape)
+        return out.view(dtype).reshape((*shape, channels) if rgb else shape)
+
+    def __repr__(self) -> str:
+        return "Warp({!r}, {!r}, interpolation={!r}, fill={!r}, engine={!r})".format(
+            *self._settings
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Every task of a cluster brings a copy; this way a worker builds the map only once.
+        return shared_warp, self._settings
+
+    @property
+    def _settings(self) -> tuple[View, View, str, Fill, str]:
+        return self._source, self._target, self._interpolation, self._fill, self._engine
+
+    @property
+    def _nbytes(self) -> int:
+        return sum(plan.nbytes for plan in list(self._plans.values()))
+
+    def _plan(self, dtype: np.dtype) -> Plan:
+        method = engines.pick_interpolation(self._interpolation, self._source, self._target, dtype)
+        engine = engines.pick_engine(self._engine, method, dtype)
+        with self._lock:
+            if (method, engine) not in self._plans:
+                budget = self._budget - self._nbytes
+                self._plans[method, engine] = Plan(
+                    self._source, self._target, method, engine, budget
+                )
+            return self._plans[method, engine]
+
+
+_shared: OrderedDict[str, Warp] = OrderedDict()
+_shared_lock = threading.Lock()
+
+
+def shared_warp(
+    source: View, target: View, interpolation: str = "auto", fill: Fill = None, engine: str = "auto"
+) -> Warp:
+    """The process's one `Warp` with these settings. The least used go as the maps grow."""
+    new = Warp(source, target, interpolation, fill, engine)
+    with _shared_lock:
+        warp = _shared.setdefault(key := repr(new), new)
+        _shared.move_to_end(key)
+        while len(_shared) > _SHARED_COUNT or (
+            len(_shared) > 1 and sum(kept._nbytes for kept in _shared.values()) > SHARED_BYTES
+        ):
+            _shared.popitem(last=False)
+    return warp
+
+
+def to_equirect(
+    image: Any,
+    camera: Camera | Rig | None = None,
+    grid: Equirect | None = None,
+    interpolation: str = "auto",
+    fill: Fill = None,
+    rgb: bool | None = None,
+    engine: str = "auto",
+) -> Any:
+    """Convert a fisheye image, or a stack of them, to a panorama.
+
+    Parameters
+    ----------
+    image : (..., H, W) or (..., H, W, 3 or 4) array
+    camera : Camera or Rig, optional
+        By default, an equidistant lens whose 180 degrees fill the inscribed circle.
+    grid : Equirect, optional
+        By default, the whole sphere at the degrees per pixel of the lens's centre.
+    interpolation, fill, engine
+        As for `Warp`.
+    rgb : bool, optional
+        Whether the last axis holds colour. By default the shapes decide.
+
+    Examples
+    --------
+    >>> to_equirect(np.zeros((100, 100, 3), np.uint8)).shape
+    (100, 200, 3)
+    """
+    lazy = arrays.is_lazy(image)
+    image = image if lazy else np.asarray(image)
+    if camera is None:
+        values.checked_dtype(image.dtype)
+        rgb = arrays.is_rgb(image.shape, rgb)
+        camera = Camera.from_circle(arrays.frame_shape(image.shape, rgb))
+    _checked_view("camera", camera)
+    target = Equirect.matching(camera) if grid is None else _checked_view("grid", grid)
+    warp = Warp(camera, target, interpolation, fill, engine)
+    if not lazy:
+        warp._budget = 0  # it is used once, so each block of the map can go when it is done
+    return warp(image, rgb)
+
+
+def _checked_view(name: str, view: Any) -> View:
+    if not isinstance(view, View):
+        raise TypeError(f"{name} must be a Camera, an Equirect or a Rig, got {view!r}")
+    return view

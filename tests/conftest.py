@@ -1,0 +1,40 @@
+import os
+import shutil
+import tempfile
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+# Before napari is imported, so that tests neither read nor change the user's settings.
+_config = tempfile.TemporaryDirectory(prefix="napari-fisheye-tests-")
+os.environ["XDG_CONFIG_HOME"] = _config.name
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+def pytest_unconfigure():
+    _config.cleanup()
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real files and ray-traced truth."""
+    if not DATA.is_dir():
+        missing("the test data, ../shared/data,")
+    return DATA
+
+
+@pytest.fixture(scope="session")
+def tool():
+    """Look up a peer program such as exiftool by name."""
+
+    return lambda name: shutil.which(name) or missing(name)
+
+
+def missing(what):
+    """Skip for want of something, except in CI, where everything must run."""
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{what} is not here")
