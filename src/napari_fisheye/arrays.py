@@ -39,22 +39,3 @@ def frame_shape(shape: Sequence[int], rgb: bool) -> tuple[int, int]:
 def leading_shape(shape: Sequence[int], rgb: bool) -> tuple[int, ...]:
     """The sizes of the axes before the frame."""
     return tuple(shape[: -3 if rgb else -2])
-
-
-def join(frames: Sequence[Any], rgb: bool) -> Any:
-    """Lay arrays left to right with their tops level, as `Rig.side_by_side` expects them."""
-    kinds = {(leading_shape(f.shape, rgb), f.shape[-1] if rgb else 1, f.dtype) for f in frames}
-    if len(kinds) != 1:
-        found = " and ".join(f"{frame.shape} {frame.dtype}" for frame in frames)
-        raise ValueError(f"the lenses' images must agree in all but height and width, got {found}")
-    library: Any = np
-    if any(map(is_lazy, frames)):
-        import dask.array as library
-    down = -3 if rgb else -2
-    height = max(frame.shape[down] for frame in frames)
-    padded = []
-    for frame in map(library.asarray, frames):
-        padding = [(0, 0)] * frame.ndim
-        padding[down] = (0, height - frame.shape[down])
-        padded.append(library.pad(frame, padding) if frame.shape[down] < height else frame)
-    return library.concatenate(padded, axis=down + 1)

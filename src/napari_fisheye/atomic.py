@@ -1,12 +1,13 @@
 """Writing a file whole or not at all."""
 
 import os
+import platform
+import re
 import shutil
+import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-
-PARTIAL_SUFFIX = ".partial"
 
 
 @contextmanager
@@ -29,15 +30,37 @@ def written_whole(path: str | os.PathLike[str]) -> Iterator[Path]:
             del error.filename2
         raise
     finally:
-        if os.path.isdir(scratch):  # noqa: PTH112 (Path.is_dir raises in an unreadable folder)
-            shutil.rmtree(scratch, ignore_errors=True)
-        elif os.path.lexists(scratch):
-            scratch.unlink()
+        _remove(scratch)
+
+
+def remove_leftovers(folder: Path) -> None:
+    """Remove what processes of this machine were writing in a folder when they were killed."""
+    if os.name != "posix":
+        return  # elsewhere, the test for a living process would end it
+    for path in folder.glob(".*.partial"):
+        if match := re.search(rf"\.{_machine()}-(\d{{1,9}})-\w+\.partial$", path.name):
+            try:
+                os.kill(int(match[1]), 0)
+            except ProcessLookupError:
+                _remove(path)
+            except PermissionError:
+                continue
 
 
 def _hidden_beside(target: Path) -> Path:
     # Cut short, so that the longest name a file system allows still has a scratch name.
-    return target.with_name(f".{target.name[:48]}.{os.urandom(6).hex()}{PARTIAL_SUFFIX}")
+    owner = f"{_machine()}-{os.getpid()}-{os.urandom(4).hex()}"
+    return target.with_name(f".{target.name[:48]}.{owner}.partial")
+
+
+def _machine() -> str:
+    return f"{zlib.crc32(platform.node().encode()):08x}"
+
+
+def _remove(path: Path) -> None:
+    shutil.rmtree(path, ignore_errors=True)
+    with suppress(OSError):
+        path.unlink()
 
 
 def _replace_folder(new: Path, target: Path) -> None:
@@ -48,4 +71,4 @@ def _replace_folder(new: Path, target: Path) -> None:
     except BaseException:
         old.rename(target)
         raise
-    shutil.rmtree(old, ignore_errors=True)
+    _remove(old)

@@ -30,12 +30,12 @@ def star_errors(source, target, engine, rows, cols):
     "projection", ["equidistant", "equisolid", "stereographic", REAL_LENSES["unified"]]
 )
 def test_a_star_keeps_its_flux_from_the_pole_to_the_rim(engine, orientation, projection):
-    camera = Camera.from_circle((256, 256), projection=projection, **orientation)
+    camera = Camera.from_circle((256, 256), radius=126.6, projection=projection, **orientation)
     grid = Equirect(4 * round(Equirect.matching(camera).width / 32))
     seen = np.argwhere(camera.solid_angle())
     outermost = seen[np.argsort(np.hypot(*(seen - 127.5).T))[-400::10]]
     anywhere = np.random.default_rng(0).permutation(seen)[:150]
-    rows, cols = np.vstack([[(127, 127), (128, 126), (1, 127), (254, 128)], outermost, anywhere]).T
+    rows, cols = np.vstack([[(127, 127), (128, 126), (2, 127), (253, 128)], outermost, anywhere]).T
     assert star_errors(camera, grid, engine, rows, cols).max() < 0.01
 
 

@@ -42,7 +42,8 @@ def test_a_uniform_disc_gives_a_uniform_footprint(engine, interpolation, dtype):
 def test_integers_round_and_clip(engine, interpolation, dtype):
     info = np.iinfo(dtype)
     image = np.where(np.indices(CAMERA.shape)[1] > 22, *np.array([info.max, info.min], dtype))
-    warp = Warp(CAMERA, GRID, interpolation, fill=0, engine=engine)
+    # 64-bit integers have no compiled kernel.
+    warp = Warp(CAMERA, GRID, interpolation, 0, engine if info.bits < 64 else "skimage")
     exact = np.clip(np.rint(warp(image.astype(float))), info.min, info.max)
     out = warp(image)
     assert_allclose(out.astype(float), exact, atol=info.bits > 8, rtol=1e-12)
@@ -125,7 +126,8 @@ def test_auto_takes_area_past_twice_as_coarse(width, expected):
         (lambda: to_equirect(np.ones(5)), "at least 2 axes"),
         (lambda: to_equirect(np.ones((5, 5), complex)), "dtype complex128"),
         (lambda: to_equirect("sky.jpg"), "image must hold"),
-        (lambda: to_equirect(np.ones((5, 5)), CAMERA), r"\(40, 44\), got shape \(5, 5\)"),
+        (lambda: Warp(CAMERA, GRID)(np.ones((5, 5))), r"\(40, 44\), got shape \(5, 5\)"),
+        (lambda: to_equirect(np.ones((50, 60)), CAMERA), "44x40 pixels, but the image is 60x50"),
         (lambda: to_equirect(np.ones((5, 5)), rgb=True), "rgb=True"),
         (lambda: to_equirect(np.ones((5, 5)), grid=4096), "grid must be"),
         (lambda: Warp(CAMERA, GRID, "lanczos"), "interpolation.*area; got 'lanczos'"),

@@ -44,6 +44,8 @@ class Camera(Chart):
         Rows per unit of x, and columns per unit of y (OpenCV's skew).
     window : (int, int, int, int), optional
         The top, left, bottom and right of this lens's part of a shared frame, as in slices.
+    shape_known : bool
+        False if the calibration gave no size, so that any frame is taken to be the calibrated one.
     """
 
     shape: tuple[int, int]
@@ -57,6 +59,7 @@ class Camera(Chart):
     mirror: bool = False
     skew: Pair = (0.0, 0.0)
     window: tuple[int, int, int, int] | None = None
+    shape_known: bool = True
 
     def __post_init__(self) -> None:
         if not isinstance(self.lens, Lens):
@@ -71,6 +74,7 @@ class Camera(Chart):
             roll=checks.number("roll", self.roll),
             mirror=checks.flag("mirror", self.mirror),
             skew=checks.pair("skew", self.skew),
+            shape_known=checks.flag("shape_known", self.shape_known),
         )
         self._set(window=_checked_window(self.window, self.shape))
         for coordinate, length in zip(self.center, self.focal, strict=True):
@@ -178,6 +182,26 @@ class Camera(Chart):
     def oriented(self, yaw: float, pitch: float, roll: float) -> "Camera":
         """The same camera, pointed anew."""
         return replace(self, yaw=yaw, pitch=pitch, roll=roll)
+
+    def limited(self, fov: float) -> "Camera":
+        """The same camera with a field of `fov` degrees, or as much of that as its lens has."""
+        return replace(self, fov=fov)
+
+    def limited_to_circle(self, center: Pair, radius: float) -> "Camera":
+        """The same camera with the widest field that lies within a circle of the frame."""
+        around = np.linspace(0, 2 * math.pi, 360, endpoint=False)
+        if math.dist(center, self.center) >= radius:
+            raise ValueError(f"the circle at {center} must hold the lens's centre {self.center}")
+        x, y = self.to_plane(center[0] + radius * np.sin(around), center[1] + radius * np.cos(around))
+        within = self.lens.share_of_ring(x, y, self._half_field) < 1
+        if not within.any():
+            return self
+        return self.limited(2 * math.degrees(self.lens.polar(x[within], y[within])[0].min()))
+
+    def for_frame(self, shape: tuple[int, int]) -> "Camera":
+        if self.shape_known:
+            return super().for_frame(shape)
+        return replace(self, shape=shape, shape_known=True)
 
     def resized(self, shape: tuple[int, int]) -> "Camera":
         down, across = np.divide(checks.frame_shape("shape", shape), self.shape)

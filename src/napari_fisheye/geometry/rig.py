@@ -63,7 +63,7 @@ class Rig(View):
 
     @classmethod
     def side_by_side(cls, cameras: Sequence[Camera]) -> "Rig":
-        """The rig for separate frames laid left to right with their tops level, as by `join`."""
+        """The rig for separate frames laid left to right with their tops level."""
         cameras = _checked_cameras(cameras)
         shape = max(c.shape[0] for c in cameras), sum(c.shape[1] for c in cameras)
         placed, offset = [], 0

@@ -37,6 +37,19 @@ class View(Frozen, ABC):
     def resized(self, shape: tuple[int, int]) -> Self:
         """The view of the same frame after resampling to `shape`."""
 
+    def for_frame(self, shape: tuple[int, int]) -> Self:
+        """The view scaled to a frame of another resolution. One of another aspect is refused."""
+        (height, width), (own_height, own_width) = shape, self.shape
+        if (height, width) == self.shape:
+            return self
+        # Either side may have been rounded to whole pixels.
+        if abs(own_height * width - height * own_width) > 0.75 * max(own_height, own_width):
+            raise ValueError(
+                f"the camera is for frames of {own_width}x{own_height} pixels, but the image is "
+                f"{width}x{height}, which has another aspect (shapes {self.shape} and {shape})"
+            )
+        return self.resized(shape)
+
     @abstractmethod
     def locate(self, rays: Rays) -> tuple[Floats, Floats]:
         """The (row, col) at which rays were recorded; NaN outside the field or off the frame."""

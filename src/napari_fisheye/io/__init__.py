@@ -1,1 +1,8 @@
-"""One module per file format: pixels and metadata."""
+"""Pixels and metadata, with one module per file format."""
+
+from napari_fisheye.io.errors import FileError
+from napari_fisheye.io.files import check_writable, read, write
+from napari_fisheye.io.picture import Axis, Capture, Picture
+from napari_fisheye.io.stack import Stack
+
+__all__ = ["Axis", "Capture", "FileError", "Picture", "Stack", "check_writable", "read", "write"]

@@ -176,7 +176,8 @@ def to_equirect(
     ----------
     image : (..., H, W) or (..., H, W, 3 or 4) array
     camera : Camera or Rig, optional
-        By default, an equidistant lens whose 180 degrees fill the inscribed circle.
+        By default, an equidistant lens whose 180 degrees fill the inscribed circle. A camera for
+        another resolution is scaled to the image.
     grid : Equirect, optional
         By default, the whole sphere at the degrees per pixel of the lens's centre.
     interpolation, fill, engine
@@ -191,11 +192,11 @@ def to_equirect(
     """
     lazy = arrays.is_lazy(image)
     image = image if lazy else np.asarray(image)
-    if camera is None:
-        values.checked_dtype(image.dtype)
-        rgb = arrays.is_rgb(image.shape, rgb)
-        camera = Camera.from_circle(arrays.frame_shape(image.shape, rgb))
-    _checked_view("camera", camera)
+    values.checked_dtype(image.dtype)
+    known = None if camera is None else _checked_view("camera", camera).shape
+    rgb = arrays.is_rgb(image.shape, rgb, known)
+    shape = arrays.frame_shape(image.shape, rgb)
+    camera = Camera.from_circle(shape) if camera is None else camera.for_frame(shape)
     target = Equirect.matching(camera) if grid is None else _checked_view("grid", grid)
     warp = Warp(camera, target, interpolation, fill, engine)
     if not lazy:

@@ -1,0 +1,97 @@
+"""Reading and writing, whatever the format."""
+
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from napari_fisheye.atomic import written_whole
+from napari_fisheye.io.errors import FileError, blaming
+from napari_fisheye.io.formats import format_to_read, format_to_write
+from napari_fisheye.io.picture import Axis, Picture
+from napari_fisheye.io.runner import Runner
+from napari_fisheye.io.stack import Stack
+
+PathLike = str | os.PathLike[str]
+
+# Opening a whole night's files would be slow, so the rest are checked as they are read.
+_CHECKED_AT_ONCE = 64
+
+
+def read(paths: PathLike | Sequence[PathLike]) -> Picture:
+    """Read a file, or several in natural order as one stack. A single frame is read at once."""
+    if isinstance(paths, str | os.PathLike):
+        paths = [paths]
+    ordered = sorted(map(Path, paths), key=natural_key)
+    picture = open_lazily(ordered[0])
+    if len(ordered) > 1:
+        return _sequence(picture, tuple(ordered))
+    if len(picture.stack) == 1:
+        return replace(picture, stack=Stack.of(picture.stack.array(), picture.stack.rgb))
+    return picture
+
+
+def open_lazily(path: Path) -> Picture:
+    """Read what a file says about its pixels, but not yet the pixels."""
+    with blaming(path):
+        picture: Picture = format_to_read(path).module.read(path.absolute())
+    return replace(picture, stack=picture.stack.blaming(path), paths=picture.paths or (path,))
+
+
+def check_writable(path: PathLike, picture: Picture) -> None:
+    """Refuse a name whose format cannot hold the picture, or that is one of its own sources."""
+    with blaming(path):
+        entry = format_to_write(path)
+        if objection := entry.module.objection(picture):
+            raise ValueError(f"{entry.name} cannot hold {objection}; save as .tif instead")
+        if any(is_same_file(path, source) for source in picture.paths):
+            raise ValueError("this is an input, which is never replaced")
+
+
+def write(path: PathLike, picture: Picture, runner: Runner | None = None) -> None:
+    """Write a panorama frame by frame, whole or not at all."""
+    check_writable(path, picture)
+    with blaming(path, "cannot be written: "), written_whole(path) as scratch:
+        format_to_write(path).module.write(scratch, picture, runner or Runner())
+
+
+def is_same_file(first: PathLike, second: PathLike) -> bool:
+    try:
+        return Path(first).samefile(second)
+    except OSError:
+        return False
+
+
+def natural_key(path: PathLike) -> tuple[list[int | str], str]:
+    """Sorts frame2 before frame10, in any letter case."""
+    parts = re.split(r"([0-9]+)", os.fspath(path).casefold())
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)], os.fspath(path)
+
+
+def _sequence(first: Picture, paths: tuple[Path, ...]) -> Picture:
+    for path in {*paths[1:_CHECKED_AT_ONCE], paths[-1]}:
+        _member(first.stack, paths[0], path)
+    whole = tuple(path.absolute() for path in paths)
+    leading = (len(paths), *first.stack.leading)
+    stack = replace(first.stack, read=partial(_sequence_frame, first.stack, whole), leading=leading)
+    axes = (Axis(), *first.axes) if first.axes else ()
+    return replace(first, stack=stack, paths=paths, axes=axes, levels=(), video=None)
+
+
+def _sequence_frame(first: Stack, paths: tuple[Path, ...], index: int) -> np.ndarray:
+    number, within = divmod(index, len(first))
+    return _member(first, paths[0], paths[number]).read(within)
+
+
+def _member(first: Stack, first_path: Path, path: Path) -> Stack:
+    stack = open_lazily(path).stack
+    if (stack.shape, stack.dtype) != (first.shape, first.dtype):
+        raise FileError(
+            f"{path}: holds {stack.shape} {stack.dtype}, "
+            f"but {first_path.name} holds {first.shape} {first.dtype}"
+        )
+    return stack

@@ -1,0 +1,127 @@
+"""Frames that are read one at a time."""
+
+import math
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from napari_fisheye import arrays
+from napari_fisheye.geometry import checks
+from napari_fisheye.io.errors import blaming
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """An array whose frames are read on demand, from any thread or, once pickled, any process.
+
+    Unlike a dask array, it costs the same per frame however many frames there are.
+    """
+
+    read: Callable[[int], np.ndarray]
+    """The frame at a flat index over the leading axes."""
+    leading: tuple[int, ...]
+    frame: tuple[int, ...]
+    """(H, W), or (H, W, 3 or 4) for colour."""
+    dtype: np.dtype
+
+    def __post_init__(self) -> None:
+        checks.frame_shape("the frame", self.frame[:2])
+        if self.dtype.kind not in "buif":
+            raise ValueError(f"pixels must be bools, integers or floats, not {self.dtype}")
+        if not len(self):
+            raise ValueError("there are no frames")
+
+    @classmethod
+    def of(cls, array: Any, rgb: bool) -> "Stack":
+        """The frames of a numpy, dask or zarr array."""
+        leading = arrays.leading_shape(array.shape, rgb)
+        frame = tuple(array.shape[len(leading) :])
+        return cls(partial(_frame_of, array, leading), leading, frame, np.dtype(array.dtype))
+
+    @classmethod
+    def joined(cls, stacks: Sequence["Stack"]) -> "Stack":
+        """Frames laid left to right, as `Rig.side_by_side` expects them."""
+        kinds = [(stack.leading, stack.frame[2:], stack.dtype) for stack in stacks]
+        if len(set(kinds)) > 1:
+            found = " and ".join(f"{stack.shape} {stack.dtype}" for stack in stacks)
+            raise ValueError(f"the lenses' images may differ only in height and width, got {found}")
+        size = max(s.frame[0] for s in stacks), sum(s.frame[1] for s in stacks)
+        read = partial(_joined_frame, tuple(stacks))
+        return replace(stacks[0], read=read, frame=(*size, *stacks[0].frame[2:]))
+
+    def __len__(self) -> int:
+        return math.prod(self.leading)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (*self.leading, *self.frame)
+
+    @property
+    def rgb(self) -> bool:
+        return len(self.frame) == 3
+
+    def mapped(self, function: Callable[..., np.ndarray], shape: tuple[int, int]) -> "Stack":
+        """The stack of `function(frame, rgb)`, whose frames have the height and width `shape`."""
+        read = partial(_mapped_frame, self, function)
+        return replace(self, read=read, frame=(*shape, *self.frame[2:]))
+
+    def blaming(self, path: str | os.PathLike[str]) -> "Stack":
+        """The same stack, whose read errors name `path`."""
+        return replace(self, read=partial(_blamed_frame, self, path))
+
+    def sample(self, count: int) -> np.ndarray:
+        """Up to `count` frames, spread evenly, along one leading axis."""
+        picks = np.unique(np.linspace(0, len(self) - 1, count).astype(int)).tolist()
+        return self.read(0)[None] if len(picks) == 1 else np.stack([*map(self.read, picks)])
+
+    def array(self) -> Any:
+        """numpy for a single frame; else a lazy dask array with a chunk for each frame."""
+        if len(self) == 1:
+            return self.read(0).reshape(self.shape)
+        import dask.array as da
+
+        return da.map_blocks(
+            partial(_block_of, self),
+            chunks=(*((1,) * size for size in self.leading), *((size,) for size in self.frame)),
+            dtype=self.dtype,
+            meta=np.empty((0,) * len(self.shape), self.dtype),
+            # A file can change under its old path, so each opening gets a name of its own.
+            name=f"fisheye-read-{os.urandom(16).hex()}",
+        )
+
+
+def _frame_of(array: Any, leading: tuple[int, ...], index: int) -> np.ndarray:
+    return np.asarray(
+        array[tuple(map(int, np.unravel_index(index, leading)))] if leading else array
+    )
+
+
+def _joined_frame(stacks: Sequence[Stack], index: int) -> np.ndarray:
+    frames = [stack.read(index) for stack in stacks]
+    size = max(len(frame) for frame in frames), sum(frame.shape[1] for frame in frames)
+    joined, left = np.zeros((*size, *frames[0].shape[2:]), frames[0].dtype), 0
+    for frame in frames:
+        joined[: len(frame), left : left + frame.shape[1]] = frame
+        left += frame.shape[1]
+    return joined
+
+
+def _mapped_frame(stack: Stack, function: Callable[..., np.ndarray], index: int) -> np.ndarray:
+    return function(stack.read(index), stack.rgb)
+
+
+def _blamed_frame(stack: Stack, path: str | os.PathLike[str], index: int) -> np.ndarray:
+    with blaming(path, f"frame {index}: " if stack.leading else ""):
+        frame = stack.read(index)
+        if frame.shape != stack.frame:
+            raise ValueError(f"has shape {frame.shape}, unlike the others' {stack.frame}")
+        return frame.astype(stack.dtype, copy=False)
+
+
+def _block_of(stack: Stack, block_id: tuple[int, ...]) -> np.ndarray:
+    index = int(np.ravel_multi_index(block_id[: len(stack.leading)], stack.leading))
+    return stack.read(index)[(None,) * len(stack.leading)]
