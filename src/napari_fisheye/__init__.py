@@ -10,8 +10,8 @@ from napari_fisheye._version import __version__
 
 if TYPE_CHECKING:
     from napari_fisheye.calibration.circle import detect_circle
-    from napari_fisheye.calibration.fit import fit_camera
-    from napari_fisheye.calibration.load import load_camera
+    from napari_fisheye.calibration.fit import fit_camera, fit_camera_to_maps
+    from napari_fisheye.calibration.load import load_camera, load_rig
     from napari_fisheye.calibration.rig_fit import fit_rig
     from napari_fisheye.geometry import Camera, Equirect, Lens, Rig
     from napari_fisheye.warp import Warp, to_equirect
@@ -25,8 +25,10 @@ __all__ = [
     "__version__",
     "detect_circle",
     "fit_camera",
+    "fit_camera_to_maps",
     "fit_rig",
     "load_camera",
+    "load_rig",
     "to_equirect",
 ]
 
@@ -40,6 +42,8 @@ _HOMES = {
     "to_equirect": "warp",
     "detect_circle": "calibration.circle",
     "fit_camera": "calibration.fit",
+    "fit_camera_to_maps": "calibration.fit",
+    "load_rig": "calibration.load",
     "fit_rig": "calibration.rig_fit",
     "load_camera": "calibration.load",
 }

@@ -192,11 +192,27 @@ class Camera(Chart):
         around = np.linspace(0, 2 * math.pi, 360, endpoint=False)
         if math.dist(center, self.center) >= radius:
             raise ValueError(f"the circle at {center} must hold the lens's centre {self.center}")
-        x, y = self.to_plane(center[0] + radius * np.sin(around), center[1] + radius * np.cos(around))
+        x, y = self.to_plane(
+            center[0] + radius * np.sin(around), center[1] + radius * np.cos(around)
+        )
         within = self.lens.share_of_ring(x, y, self._half_field) < 1
         if not within.any():
             return self
         return self.limited(2 * math.degrees(self.lens.polar(x[within], y[within])[0].min()))
+
+    def with_field(self, fov: float) -> "Camera":
+        """The camera whose image circle is this one's, and holds `fov` degrees."""
+        fields = np.radians([self.fov, self.limited(fov).fov])
+        scale = float(np.divide(*self.lens.radius(fields / 2)))
+        focal, skew = (np.multiply(pair, scale) for pair in (self.focal, self.skew))
+        return replace(self, focal=tuple(focal), skew=tuple(skew), fov=fov)
+
+    def placed(self, shape: tuple[int, int], corner: tuple[int, int]) -> "Camera":
+        """The same camera in a larger frame, where its own starts at the (row, col) `corner`."""
+        center, window = np.add(self.center, corner), np.add(self.bounds, corner * 2)
+        return replace(
+            self, shape=shape, center=tuple(center), window=tuple(window), shape_known=True
+        )
 
     def for_frame(self, shape: tuple[int, int]) -> "Camera":
         if self.shape_known:

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,7 @@ class Rig(View):
     cameras : sequence of Camera
         Each has the whole frame's shape. `side_by_side` joins cameras with frames of their own.
     gains : sequence of float
-        A factor for each camera's values. Empty leaves all values as they are.
+        A factor for each camera's values. Empty means that they were never measured.
     blend : bool
         Feather the overlaps. If False, each direction comes from one camera alone.
     seam : SeamFit, optional
@@ -66,14 +67,8 @@ class Rig(View):
         """The rig for separate frames laid left to right with their tops level."""
         cameras = _checked_cameras(cameras)
         shape = max(c.shape[0] for c in cameras), sum(c.shape[1] for c in cameras)
-        placed, offset = [], 0
-        for camera in cameras:
-            top, left, bottom, right = camera.bounds
-            center = camera.center[0], camera.center[1] + offset
-            window = top, left + offset, bottom, right + offset
-            placed.append(replace(camera, shape=shape, center=center, window=window))
-            offset += camera.shape[1]
-        return cls(placed)
+        lefts = accumulate((camera.shape[1] for camera in cameras), initial=0)
+        return cls([c.placed(shape, (0, left)) for c, left in zip(cameras, lefts, strict=False)])
 
     def to_pixel(self, lon: ArrayLike, lat: ArrayLike) -> tuple[Floats, Floats]:
         """The (row, col) in the camera that sees each direction best; NaN where none does."""
@@ -119,6 +114,11 @@ class Rig(View):
         gains = [gain / gains[0] for gain in gains]
         reordered = replace(self, cameras=(back, front, *others), gains=gains)
         return reordered.oriented(front.yaw, front.pitch, front.roll)
+
+    def mirrored(self) -> "Rig":
+        """The rig that sees the mirror image of this one's world."""
+        flipped = [replace(c, mirror=not c.mirror, yaw=-c.yaw, roll=-c.roll) for c in self.cameras]
+        return replace(self, cameras=flipped)
 
     def resized(self, shape: tuple[int, int]) -> "Rig":
         return replace(self, cameras=[camera.resized(shape) for camera in self.cameras])

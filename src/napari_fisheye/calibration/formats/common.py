@@ -1,0 +1,38 @@
+"""What the formats share."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from napari_fisheye.geometry import Camera, Lens, Rig
+
+
+class Entry(NamedTuple):
+    """One camera of a file. It is built when chosen, so another's fault does not stop it."""
+
+    name: str
+    build: Callable[[], Camera | Rig]
+    is_rig: bool = False
+
+
+def calibrated(
+    size: Sequence[float] | None, pinhole: Sequence[float], lens: Lens, skew: float = 0.0
+) -> Camera:
+    """From computer vision's (width, height) and (fx, fy, cx, cy)."""
+    fx, fy, cx, cy = pinhole
+    width, height = size or (max(round(2 * cx + 1), 1), max(round(2 * cy + 1), 1))
+    shape = (height, width)
+    return Camera(shape, (cy, cx), (fy, fx), lens, skew=(0, skew), shape_known=bool(size))  # type: ignore[arg-type]
+
+
+def kannala_brandt(k: Sequence[float]) -> Lens:
+    return Lens.with_radial_terms("equidistant", (), k)
+
+
+def mei(xi: float, distortion: Sequence[float]) -> Lens:
+    """The unified model with OpenCV's k1, k2, p1, p2 and any further k."""
+    k1, k2, p1, p2, *further = distortion
+    return Lens.with_radial_terms("unified", (xi,), (k1, k2, *further), (p1, p2))
+
+
+def not_a_fisheye(model: str, known: str) -> ValueError:
+    return ValueError(f"the model {model!r} is not a fisheye model that we read ({known})")

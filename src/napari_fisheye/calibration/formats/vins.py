@@ -1,0 +1,30 @@
+"""VINS and KITTI-360, whose files come from CamOdoCal."""
+
+from functools import partial
+
+from napari_fisheye.calibration.formats import common
+from napari_fisheye.calibration.formats.common import Entry
+from napari_fisheye.calibration.text import plain_key
+from napari_fisheye.calibration.tree import Section
+from napari_fisheye.geometry import Camera
+
+NAME = "VINS, KITTI-360"
+
+
+def read(tree: Section) -> list[Entry] | None:
+    if not tree.has("model_type", "projection_parameters"):
+        return None
+    return [Entry(tree.word("camera_name", default="camera"), partial(_camera, tree))]
+
+
+def _camera(tree: Section) -> Camera:
+    model = tree.word("model_type")
+    if plain_key(model) not in ("mei", "kannalabrandt"):
+        raise common.not_a_fisheye(model, "MEI, KANNALA_BRANDT")
+    size, projection = tree.each("image_width image_height"), tree.section("projection_parameters")
+    if plain_key(model) == "kannalabrandt":
+        lens = common.kannala_brandt(projection.each("k2 k3 k4 k5"))
+        return common.calibrated(size, projection.each("mu mv u0 v0"), lens)
+    xi = tree.section("mirror_parameters").number("xi")
+    lens = common.mei(xi, tree.section("distortion_parameters").each("k1 k2 p1 p2"))
+    return common.calibrated(size, projection.each("gamma1 gamma2 u0 v0"), lens)
