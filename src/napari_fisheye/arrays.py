@@ -11,6 +11,11 @@ def is_lazy(array: Any) -> bool:
     return not isinstance(array, np.ndarray) and getattr(array, "chunks", None) is not None
 
 
+def as_array(array: Any) -> Any:
+    """A lazy array as it is, and anything else as numpy's."""
+    return array if is_lazy(array) else np.asarray(array)
+
+
 def is_rgb(
     shape: Sequence[int], rgb: bool | None = None, frame: tuple[int, int] | None = None
 ) -> bool:

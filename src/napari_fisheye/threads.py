@@ -10,6 +10,10 @@ from typing import TypeVar
 Item = TypeVar("Item")
 
 
+class Cancelled(BaseException):
+    """Raised by a progress callback to stop the work. Like Ctrl-C, it is nobody's failure."""
+
+
 def cores() -> int:
     """How many cores this process may use."""
     if hasattr(os, "sched_getaffinity"):
@@ -17,10 +21,11 @@ def cores() -> int:
     return os.cpu_count() or 1
 
 
-def for_each(work: Callable[[Item], object], items: Iterable[Item]) -> None:
+def for_each(work: Callable[[Item], object], items: Iterable[Item], threads: int = 0) -> None:
     """Call `work` on every item, on all cores. The first error stops the rest and is raised.
 
     The calling thread works too, so a small job never waits behind another thread's large one.
+    Work that mostly waits can ask for another number of `threads`.
     """
     queue = deque(items)
 
@@ -36,7 +41,8 @@ def for_each(work: Callable[[Item], object], items: Iterable[Item]) -> None:
             queue.clear()
             raise
 
-    helpers = [_pool().submit(drain) for _ in range(min(cores(), len(queue)) - 1)]
+    threads = threads or cores()
+    helpers = [_pool(threads).submit(drain) for _ in range(min(threads, len(queue)) - 1)]
     try:
         drain()
     finally:
@@ -47,8 +53,8 @@ def for_each(work: Callable[[Item], object], items: Iterable[Item]) -> None:
 
 
 @cache
-def _pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(max(cores() - 1, 1), thread_name_prefix="napari-fisheye")
+def _pool(threads: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(threads - 1, thread_name_prefix="napari-fisheye")
 
 
 if hasattr(os, "register_at_fork"):

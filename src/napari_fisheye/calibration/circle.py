@@ -34,6 +34,8 @@ class Circle:
     """False if no clear rim was seen; the circle is then an assumption."""
     basis: str = "its rim"
     """What the circle rests on, in a few words for the user."""
+    has_twin: bool = False
+    """The frame seems to hold two circles, as a dual fisheye's does."""
 
 
 def detect_circle(image: Any, rgb: bool | None = None, *, pixel_aspect: float = 1.0) -> Circle:
@@ -42,7 +44,7 @@ def detect_circle(image: Any, rgb: bool | None = None, *, pixel_aspect: float = 
     With a `pixel_aspect` (width over height) other than 1 the circle is an ellipse on the pixels,
     and its radius counts rows.
     """
-    image = image if arrays.is_lazy(image) else np.asarray(image)
+    image = arrays.as_array(image)
     pixel_aspect = checks.number("pixel_aspect", pixel_aspect, 0.1, 10)
     return circle_of(frames.sample(image, arrays.is_rgb(image.shape, rgb)), pixel_aspect)
 
@@ -62,7 +64,7 @@ def circle_of(planes: np.ndarray, pixel_aspect: float, full_frame: bool = True) 
     found = [rim.fit(tones, details, circle) for circle in _proposals(tones)]
     best = max(filter(None, found), key=lambda candidate: candidate.merit, default=None)
     if best and _has_twin(tones, details, best):
-        return Circle(middle, inscribed, False, "the inscribed circle, as it seems to hold two")
+        return Circle(middle, inscribed, False, "the inscribed circle", has_twin=True)
     if best is None or not (
         best.clear or (best.plausible and best.circle[2] * step > 0.6 * inscribed)
     ):

@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
 
 from napari_fisheye import arrays
 from napari_fisheye.geometry.sphere import Floats
@@ -53,14 +52,14 @@ def interpolated(planes: np.ndarray, rows: Floats, cols: Floats) -> Floats:
     return values
 
 
-def blurred(planes: np.ndarray, factor: int, sigma: float) -> Floats:
-    """Each frame in grey, as means over squares of `factor` pixels, then smoothed."""
+def grey_means(planes: np.ndarray, factor: int) -> Floats:
+    """Each frame in grey, as means over squares of `factor` pixels."""
     count, height, width, channels = planes.shape
     height, width = height // factor, width // factor
     grey = np.zeros((count, height, width), np.float32)
     for row, col, channel in np.ndindex(factor, factor, channels):
         grey += planes[:, row::factor, col::factor, channel][:, :height, :width]
-    return ndimage.gaussian_filter(_finite(grey) / (factor**2 * channels), (0, sigma, sigma))
+    return _finite(grey) / (factor**2 * channels)
 
 
 def _finite(values: np.ndarray) -> Floats:

@@ -93,7 +93,7 @@ def rig_of(
 
 
 def _sampled(image: Any) -> np.ndarray:
-    image = image if arrays.is_lazy(image) else np.asarray(image)
+    image = arrays.as_array(image)
     return frames.sample(image, arrays.is_rgb(image.shape))
 
 

@@ -82,7 +82,7 @@ def fit(tones: Floats, details: Floats, circle: Floats, settled: bool = False) -
 
 
 def within_ring(tones: Floats, details: Floats, outer: Rim) -> Rim:
-    """The rim inside `outer`, if that is a ring with a gap as plain as the surround; else itself."""
+    """The rim inside `outer`, if that is a ring around a gap of plain surround; else itself."""
     sample = partial(frames.interpolated, tones[None])
     offsets = np.arange(5.0, -0.2 * outer.circle[2] - 3, -0.5)
     profiles = _profiles(sample, outer.circle, offsets)

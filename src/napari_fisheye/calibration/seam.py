@@ -126,7 +126,8 @@ class _Greys:
     def __init__(self, planes: np.ndarray, rig: Rig, step: float) -> None:
         pixels = step / max(rig.steps)
         self.step, self._factor = step, max(int(pixels), 1)
-        greys = frames.blurred(planes, self._factor, max(0.8 * pixels / self._factor, 0.7))
+        sigma = max(0.8 * pixels / self._factor, 0.7)
+        greys = ndimage.gaussian_filter(frames.grey_means(planes, self._factor), (0, sigma, sigma))
         greys /= np.abs(greys[:, ::4, ::4]).mean(axis=(1, 2), keepdims=True) + 1e-30
         self._frames_last = np.ascontiguousarray(np.moveaxis(greys, 0, -1))[None]
 

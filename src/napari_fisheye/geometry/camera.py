@@ -183,6 +183,10 @@ class Camera(Chart):
         """The same camera, pointed anew."""
         return replace(self, yaw=yaw, pitch=pitch, roll=roll)
 
+    def mirrored(self) -> "Camera":
+        """The same camera, for an image that is flipped left to right about its centre."""
+        return replace(self, mirror=not self.mirror)
+
     def limited(self, fov: float) -> "Camera":
         """The same camera with a field of `fov` degrees, or as much of that as its lens has."""
         return replace(self, fov=fov)

@@ -4,7 +4,8 @@ import math
 
 from napari_fisheye.geometry import checks
 from napari_fisheye.geometry.camera import Camera
-from napari_fisheye.geometry.equirect import Range
+from napari_fisheye.geometry.equirect import Equirect, Range
+from napari_fisheye.geometry.sphere import Floats
 from napari_fisheye.geometry.view import View
 
 MOUNTS = {"forward": (0.0, 0.0), "up": (180.0, 90.0), "down": (0.0, -90.0)}
@@ -37,6 +38,14 @@ def mount_ranges(mount: str, view: View) -> tuple[Range, Range]:
     if mount == "up":
         return (0.0, 360.0), (90.0 - extent, 90.0)
     return (0.0, 360.0), (-90.0, extent - 90.0)
+
+
+def longitudes_for(lon: Floats, *views: View) -> Floats:
+    """Longitudes as the first grid among `views` counts them, or else the first view's mount."""
+    grids = [view for view in views if isinstance(view, Equirect)]
+    west, east = grids[0].lon if grids else mount_ranges(mount_of(views[0]), views[0])[0]
+    start = (west + east) / 2 - 180
+    return (lon - start) % 360 + start
 
 
 def _tilt(camera: Camera) -> float:

@@ -103,6 +103,8 @@ class Rig(View):
     def oriented(self, yaw: float, pitch: float, roll: float) -> "Rig":
         """The rig turned as a whole, so that its front camera has this orientation."""
         front = self.cameras[0].oriented(yaw, pitch, roll)
+        if front == self.cameras[0]:
+            return self
         turn = front.rotation @ self.cameras[0].rotation.T
         others = (c.oriented(*sphere.orientation_of(turn @ c.rotation)) for c in self.cameras[1:])
         return replace(self, cameras=(front, *others))
@@ -117,7 +119,7 @@ class Rig(View):
 
     def mirrored(self) -> "Rig":
         """The rig that sees the mirror image of this one's world."""
-        flipped = [replace(c, mirror=not c.mirror, yaw=-c.yaw, roll=-c.roll) for c in self.cameras]
+        flipped = [c.mirrored().oriented(-c.yaw, c.pitch, -c.roll) for c in self.cameras]
         return replace(self, cameras=flipped)
 
     def resized(self, shape: tuple[int, int]) -> "Rig":

@@ -145,6 +145,12 @@ class Chart(View):
         return near_rows[best], near_cols[best], np.isfinite(distance[best])
 
 
+def checked_view(name: str, view: Any) -> View:
+    if not isinstance(view, View):
+        raise TypeError(f"{name} must be a Camera, an Equirect or a Rig, got {view!r}")
+    return view
+
+
 def as_floats(**arguments: ArrayLike) -> list[Floats]:
     """Two coordinates as float64 arrays that broadcast, with NaN for infinity."""
     arrays = []

@@ -56,7 +56,7 @@ def write(path: PathLike, picture: Picture, runner: Runner | None = None) -> Non
     """Write a panorama frame by frame, whole or not at all."""
     check_writable(path, picture)
     with blaming(path, "cannot be written: "), written_whole(path) as scratch:
-        format_to_write(path).module.write(scratch, picture, runner or Runner())
+        (runner or Runner()).write(format_to_write(path).module.write, scratch, picture)
 
 
 def is_same_file(first: PathLike, second: PathLike) -> bool:

@@ -63,8 +63,8 @@ def write(path: Path, picture: Picture, runner: Runner) -> None:
                 packet.duration = length_at.get(packet.pts, 0)
                 output.mux(packet)
 
-        encodable = stack.mapped(partial(_encodable, video.pix_fmt), grid.shape)
-        frames = cleanup.enter_context(closing(runner.in_order(encodable)))
+        encodable = partial(_encodable, video.pix_fmt)
+        frames = cleanup.enter_context(closing(runner.in_order(stack, encodable)))
         for frame, time in zip(frames, times.tolist(), strict=True):
             frame.pts, frame.time_base = time, tick
             mux(video.encode(frame))
@@ -98,9 +98,9 @@ def _video_stream(output: Any, picture: Picture, rate: Fraction, tick: Fraction)
     return video
 
 
-def _encodable(layout: str, pixels: np.ndarray, rgb: bool) -> Any:
+def _encodable(layout: str, pixels: np.ndarray) -> Any:
     """An array as the encoder's frame, made on the thread that warped it."""
-    stored = "gray" if not rgb else "rgb24" if pixels.dtype == np.uint8 else "rgb48le"
+    stored = "gray" if pixels.ndim == 2 else "rgb24" if pixels.dtype == np.uint8 else "rgb48le"
     frame = av.VideoFrame.from_numpy_buffer(np.ascontiguousarray(pixels), format=stored)
     return frame.reformat(
         format=layout, src_color_range="JPEG", dst_colorspace="ITU709", dst_color_range="MPEG"

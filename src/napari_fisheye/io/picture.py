@@ -69,6 +69,8 @@ class Picture:
     """A pixel's width over its height."""
     dual: bool = False
     """The format says that each frame holds two fisheyes."""
+    parts: tuple[tuple[int, int], ...] = ()
+    """The shapes of the frames that were joined side by side, if any were."""
     capture: Capture = field(default_factory=Capture)
     cards: str = ""
     """The observation's FITS header."""
@@ -92,4 +94,5 @@ class Picture:
             camera=Rig.side_by_side(cameras) if len(cameras) == len(pictures) else None,
             levels=(),
             dual=True,
+            parts=tuple(picture.frame_shape for picture in pictures),
         )

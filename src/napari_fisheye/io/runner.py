@@ -3,15 +3,18 @@
 from collections import deque
 from collections.abc import Callable, Generator
 from concurrent.futures import ThreadPoolExecutor
+from copy import copy
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from napari_fisheye import threads
+from napari_fisheye.io.picture import Picture
 from napari_fisheye.io.stack import Stack
 
+Writer = Callable[[Path, Picture, "Runner"], None]
 Put = Callable[[int, np.ndarray], object]
 """Stores the frame with this flat index. It can be pickled, and called in any order."""
 
@@ -22,8 +25,21 @@ class Runner:
     `progress` is told the share of the frames that is done, and may raise to stop the work.
     """
 
+    files_at_once = 0
+    """How many files are best written at the same time; 0 is one for each core."""
+
     def __init__(self, progress: Callable[[float], object] = float) -> None:
         self.progress = progress
+
+    def reporting(self, progress: Callable[[float], object]) -> Self:
+        """A runner like this one that tells another `progress`."""
+        other = copy(self)
+        other.progress = progress
+        return other
+
+    def write(self, writer: Writer, path: Path, picture: Picture) -> None:
+        """Run a format's writer, which comes back for its frames."""
+        writer(path, picture, self)
 
     def scatter(self, stack: Stack, put: Put) -> None:
         """Hand every frame to `put`, in any order."""
@@ -35,15 +51,19 @@ class Runner:
 
         threads.for_each(work, range(len(stack)))
 
-    def in_order(self, stack: Stack) -> Generator[Any]:
-        """Every frame in turn, while the next few are being made."""
+    def in_order(self, stack: Stack, finish: Callable[[Any], Any] = np.asarray) -> Generator[Any]:
+        """`finish` of every frame in turn, while the next few are being made."""
+
+        def make(index: int) -> Any:
+            return finish(stack.read(index))
+
         ahead = min(threads.cores(), 4, len(stack))
         with ThreadPoolExecutor(ahead) as pool:
-            pending = deque(pool.submit(stack.read, index) for index in range(ahead))
+            pending = deque(pool.submit(make, index) for index in range(ahead))
             for index in range(len(stack)):
                 frame = pending.popleft().result()
                 if index + ahead < len(stack):
-                    pending.append(pool.submit(stack.read, index + ahead))
+                    pending.append(pool.submit(make, index + ahead))
                 yield frame
                 self.progress((index + 1) / len(stack))
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from napari_fisheye import arrays
 from napari_fisheye.geometry import Camera, Equirect, Rig, View, checks
-from napari_fisheye.geometry.view import Bools
+from napari_fisheye.geometry.view import Bools, checked_view
 from napari_fisheye.warp import engines, values
 from napari_fisheye.warp.plan import Plan, Progress
 from napari_fisheye.warp.values import Fill
@@ -50,8 +50,8 @@ class Warp:
         engine: str = "auto",
     ) -> None:
         self._source, self._target = (
-            _checked_view("source", source),
-            _checked_view("target", target),
+            checked_view("source", source),
+            checked_view("target", target),
         )
         self._interpolation = checks.choice("interpolation", interpolation, engines.INTERPOLATIONS)
         self._fill = values.checked_fill(fill)
@@ -85,8 +85,7 @@ class Warp:
         return self.apply(frame, rgb)
 
     def apply(self, image: Any, rgb: bool | None, progress: Progress | None = None) -> Any:
-        lazy = arrays.is_lazy(image)
-        image = image if lazy else np.asarray(image)
+        image = arrays.as_array(image)
         dtype = values.checked_dtype(image.dtype)
         rgb = arrays.is_rgb(image.shape, rgb, self._source.shape)
         if arrays.frame_shape(image.shape, rgb) != self._source.shape:
@@ -96,7 +95,7 @@ class Warp:
             )
         channels = image.shape[-1] if rgb else 1
         fill = values.fill_pixel(self._fill, dtype.newbyteorder("="), channels)
-        if lazy:
+        if arrays.is_lazy(image):
             from napari_fisheye.warp.lazy import map_frames
 
             return map_frames(self, repr(self), image, rgb, self._target.shape)
@@ -190,21 +189,14 @@ def to_equirect(
     >>> to_equirect(np.zeros((100, 100, 3), np.uint8)).shape
     (100, 200, 3)
     """
-    lazy = arrays.is_lazy(image)
-    image = image if lazy else np.asarray(image)
+    image = arrays.as_array(image)
     values.checked_dtype(image.dtype)
-    known = None if camera is None else _checked_view("camera", camera).shape
+    known = None if camera is None else checked_view("camera", camera).shape
     rgb = arrays.is_rgb(image.shape, rgb, known)
     shape = arrays.frame_shape(image.shape, rgb)
     camera = Camera.from_circle(shape) if camera is None else camera.for_frame(shape)
-    target = Equirect.matching(camera) if grid is None else _checked_view("grid", grid)
+    target = Equirect.matching(camera) if grid is None else checked_view("grid", grid)
     warp = Warp(camera, target, interpolation, fill, engine)
-    if not lazy:
+    if not arrays.is_lazy(image):
         warp._budget = 0  # it is used once, so each block of the map can go when it is done
     return warp(image, rgb)
-
-
-def _checked_view(name: str, view: Any) -> View:
-    if not isinstance(view, View):
-        raise TypeError(f"{name} must be a Camera, an Equirect or a Rig, got {view!r}")
-    return view
