@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 from napari_fisheye._version import __version__
 
 if TYPE_CHECKING:
+    from napari_fisheye.analysis.carry import carry_labels, carry_points, carry_shapes
+    from napari_fisheye.analysis.measure import measure_labels, measure_rings
     from napari_fisheye.calibration.circle import detect_circle
     from napari_fisheye.calibration.fit import fit_camera, fit_camera_to_maps
     from napari_fisheye.calibration.load import load_camera, load_rig
@@ -23,12 +25,17 @@ __all__ = [
     "Rig",
     "Warp",
     "__version__",
+    "carry_labels",
+    "carry_points",
+    "carry_shapes",
     "detect_circle",
     "fit_camera",
     "fit_camera_to_maps",
     "fit_rig",
     "load_camera",
     "load_rig",
+    "measure_labels",
+    "measure_rings",
     "to_equirect",
 ]
 
@@ -40,6 +47,11 @@ _HOMES = {
     "Rig": "geometry",
     "Warp": "warp",
     "to_equirect": "warp",
+    "carry_labels": "analysis.carry",
+    "carry_points": "analysis.carry",
+    "carry_shapes": "analysis.carry",
+    "measure_labels": "analysis.measure",
+    "measure_rings": "analysis.measure",
     "detect_circle": "calibration.circle",
     "fit_camera": "calibration.fit",
     "fit_camera_to_maps": "calibration.fit",

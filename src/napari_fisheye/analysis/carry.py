@@ -1,0 +1,152 @@
+"""Carrying labels, points and shapes from one view to another."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from napari_fisheye import arrays
+from napari_fisheye.analysis import outlines
+from napari_fisheye.analysis.pixels import Pixels
+from napari_fisheye.geometry import View, checks, mounts, sphere
+from napari_fisheye.geometry.sphere import Floats
+from napari_fisheye.geometry.view import Ints, checked_view
+from napari_fisheye.warp import Warp
+
+_LINES, _AREAS = ("line", "path"), ("polygon", "rectangle", "ellipse")
+
+
+@dataclass(frozen=True, eq=False)
+class Carried:
+    """Annotations in the target's pixels, and a report of what did not fit there."""
+
+    data: Any
+    lost: Ints
+    """The ids of labels, or the indices of points or shapes, of which nothing arrived."""
+    clipped: Ints
+    """Those of which only a part arrived."""
+    features: pd.DataFrame | None = None
+    """For points and shapes, one row for each item of `data`."""
+    shape_type: tuple[str, ...] = ()
+    """For shapes, "path" or "polygon" for each item of `data`."""
+
+
+def carry_labels(labels: Any, source: View, target: View) -> Carried:
+    """Carry a (..., H, W) label image. Ids are kept, and none is invented."""
+    labels = arrays.as_array(labels)
+    if labels.dtype.kind not in "bui":
+        raise TypeError(f"labels must hold integers, got dtype {labels.dtype}")
+    warp = Warp(source, target, "nearest", fill=0)
+    carried = warp(labels, rgb=False)
+    pixels, shared = Pixels(source), np.zeros(source.shape, bool)
+    for part, rays in pixels.rays():
+        shared.flat[pixels.index[part]] = ~np.isnan(target.locate(rays)[0])
+    before, after, outside = set[int](), set[int](), set[int]()
+    for place in np.ndindex(labels.shape[:-2]):
+        frame = np.asarray(labels[place])
+        before.update(pd.unique(frame.ravel()).tolist())
+        outside.update(pd.unique(frame[~shared]).tolist())
+        after.update(pd.unique(np.asarray(carried[place]).ravel()).tolist())
+    lost, clipped = (
+        np.array(sorted(ids - {0}), labels.dtype) for ids in (before - after, outside & after)
+    )
+    return Carried(carried, lost, clipped)
+
+
+def carry_points(points: ArrayLike, source: View, target: View, features: Any = None) -> Carried:
+    """Carry (N, D) points whose last two columns are row and column; the others stay as they are.
+
+    The features gain the columns "longitude" and "latitude".
+    """
+    source, target = checked_view("source", source), checked_view("target", target)
+    points = _checked_vertices("points", points)
+    lon, lat = source.to_lonlat(points[:, -2], points[:, -1])
+    found = np.column_stack(target.locate(sphere.rays_from_lonlat(lon, lat)))
+    kept = ~np.isnan(found[:, 0])
+    table = _checked_features(features, len(points))
+    for name, values in (
+        ("longitude", mounts.longitudes_for(lon, target, source)),
+        ("latitude", lat),
+    ):
+        # A column of this name that says something else is the user's own.
+        while name in table and not _same_angles(table[name], values):
+            name += "_in_view"
+        table[name] = values
+    data = np.column_stack([points[:, :-2], found])[kept]
+    return Carried(
+        data, np.flatnonzero(~kept), np.zeros(0, int), table[kept].reset_index(drop=True)
+    )
+
+
+def carry_shapes(
+    shapes: Sequence[ArrayLike],
+    source: View,
+    target: View,
+    shape_type: str | Sequence[str] = "polygon",
+    features: Any = None,
+) -> Carried:
+    """Carry shapes as napari holds them. Edges curve, and a shape across the seam comes in pieces.
+
+    `shape_type` is "line", "path", "polygon", "rectangle" or "ellipse": one for all, or one each.
+    """
+    source, target = checked_view("source", source), checked_view("target", target)
+    kinds = [shape_type] * len(shapes) if isinstance(shape_type, str) else list(shape_type)
+    if len(kinds) != len(shapes):
+        raise ValueError(f"shape_type must have {len(shapes)} entries, got {len(kinds)}")
+    table = _checked_features(features, len(shapes))
+    data, origins, types, clipped = [], [], [], []
+    for number, (shape, kind) in enumerate(zip(shapes, kinds, strict=True)):
+        is_line = checks.choice("shape_type", kind, _LINES + _AREAS) in _LINES
+        vertices = _checked_vertices(f"shape {number}", shape)
+        if len(vertices) < 2 or not np.isfinite(vertices).all():
+            raise ValueError(f"shape {number} must have two or more finite vertices")
+        plane = _outline(vertices[:, -2:], kind)
+        line = plane if is_line else np.vstack([plane, plane[:1]])
+        traces = [outlines.traced(line, source, chart) for chart in target.charts]
+        for chart, trace in zip(target.charts, traces, strict=True):
+            for piece in trace.pieces if is_line else outlines.filled(plane, trace, source, chart):
+                data.append(np.column_stack([np.tile(vertices[0, :-2], (len(piece), 1)), piece]))
+                origins.append(number)
+                types.append("path" if is_line else "polygon")
+        if number in origins[-1:] and not outlines.is_all_seen(line, source, target):
+            clipped.append(number)
+    lost = np.setdiff1d(np.arange(len(shapes)), origins)
+    table = table.iloc[origins].reset_index(drop=True)
+    return Carried(data, lost, np.array(clipped, int), table, tuple(types))
+
+
+def _outline(vertices: Floats, kind: str) -> Floats:
+    """napari gives an ellipse by the corners of its box, and takes two corners of a rectangle."""
+    if kind in ("rectangle", "ellipse") and len(vertices) == 2:
+        first, second = vertices if kind == "rectangle" else vertices[0] + [[-1], [1]] * vertices[1]
+        vertices = np.array([first, (first[0], second[1]), second, (second[0], first[1])])
+    if kind != "ellipse":
+        return vertices
+    around = np.linspace(0, 2 * np.pi, 180, endpoint=False)[:, None]
+    across, down = (vertices[1] - vertices[0]) / 2, (vertices[-1] - vertices[0]) / 2
+    return vertices.mean(axis=0) + np.cos(around) * across + np.sin(around) * down
+
+
+def _same_angles(column: pd.Series, values: Floats) -> bool:
+    apart = (pd.to_numeric(column, errors="coerce") - values + 180) % 360 - 180
+    return bool((apart.abs() < 1e-6)[~np.isnan(values)].all())
+
+
+def _checked_vertices(name: str, values: ArrayLike) -> Floats:
+    array = np.asarray(values, float)
+    array = array.reshape(0, 2) if array.shape == (0,) else array
+    if array.ndim != 2 or array.shape[1] < 2:
+        raise ValueError(f"{name} must have shape (N, 2 or more), got {array.shape}")
+    return array
+
+
+def _checked_features(features: Any, count: int) -> pd.DataFrame:
+    table = pd.DataFrame(features).reset_index(drop=True)
+    if not len(table.columns):
+        return pd.DataFrame(index=range(count))
+    if len(table) != count:
+        raise ValueError(f"features must have {count} rows, got {len(table)}")
+    return table.copy()

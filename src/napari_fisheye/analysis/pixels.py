@@ -1,0 +1,58 @@
+"""The pixels that a view sees, as one flat list."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from napari_fisheye.geometry import Camera, Chart, View
+from napari_fisheye.geometry.sphere import Floats, Rays
+
+_BATCH = 2**17
+
+
+class Pixels:
+    def __init__(self, view: View) -> None:
+        self.view = view
+        taken = np.zeros(view.shape, bool)
+        rows, cols = np.ogrid[: view.shape[0], : view.shape[1]]
+        self._by_chart = []
+        for chart in view.charts:
+            seen = chart.sees(rows, cols)
+            self._by_chart.append(np.flatnonzero(seen & ~taken).astype(np.int32))
+            taken |= seen
+        self.index = np.concatenate(self._by_chart)
+        """Of each pixel in the flattened frame."""
+
+    @cached_property
+    def steradians(self) -> Floats:
+        return self.view.solid_angle().ravel()[self.index]
+
+    def rays(self) -> Iterator[tuple[slice, Rays]]:
+        """The pixels' directions, a stretch of the list at a time."""
+        start = 0
+        for chart, index in zip(self.view.charts, self._by_chart, strict=True):
+            for batch in np.array_split(index, len(index) // _BATCH + 1):
+                rows, cols = np.divmod(batch, self.view.shape[1])
+                yield slice(start, start + len(batch)), _mean_rays(chart, rows * 1.0, cols * 1.0)
+                start += len(batch)
+
+
+def _mean_rays(chart: Chart, rows: Floats, cols: Floats) -> Rays:
+    """The ray of a pixel's centre; or on a rim, the middle of all that the pixel stands for.
+
+    Where a lens compresses its rim, that is degrees away from the centre's.
+    """
+    x, y, z = rays = np.array(np.broadcast_arrays(*chart.rays(rows, cols)))
+    if isinstance(chart, Camera):
+        offsets = np.array([rows - chart.center[0], cols - chart.center[1]])
+        outward = offsets / np.maximum(np.hypot(*offsets), 1)
+        beyond = np.array([rows, cols]) + outward
+        rim = chart.lens.share_of_ring(*chart.to_plane(*beyond), math.radians(chart.fov / 2)) > 1
+        middle = np.add(
+            chart.clamped_rays(*beyond[:, rim]),
+            chart.clamped_rays(*(beyond[:, rim] - 1.5 * outward[:, rim])),
+        )
+        rays[:, rim] = middle / np.linalg.norm(middle, axis=0)
+    return x, y, z
