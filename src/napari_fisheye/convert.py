@@ -36,15 +36,9 @@ class Conversion:
         if self.source == self.grid:
             return picture
         return replace(
-            picture,
-            stack=picture.stack.mapped(self.warp, self.grid.shape),
+            picture.resampled(picture.stack.mapped(self.warp, self.grid.shape)),
             camera=self.source if isinstance(self.source, Camera | Rig) else picture.camera,
             grid=self.grid,
-            levels=(),
-            orientation=1,
-            pixel_aspect=1.0,
-            dual=False,
-            parts=(),
         )
 
 

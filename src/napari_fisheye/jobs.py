@@ -71,17 +71,12 @@ def _is_input(path: Path) -> bool:
 
 def _result_names(inputs: Sequence[Path], suffix: str | None) -> list[Path]:
     """Plain names; or, if files of different folders share one, paths below their common folder."""
-    names = [Path(formats.stem_of(path) + (suffix or _default_suffix(path))) for path in inputs]
+    names = [
+        Path(formats.stem_of(path) + (suffix or formats.default_suffix(path))) for path in inputs
+    ]
     folders = [Path(os.path.normpath(path.absolute())).parent for path in inputs]
     places = {(str(name).casefold(), folder) for name, folder in zip(names, folders, strict=True)}
     if max(Counter(name for name, _ in places).values(), default=0) < 2:
         return names
     top = os.path.commonpath(folders)
     return [folder.relative_to(top) / name for name, folder in zip(names, folders, strict=True)]
-
-
-def _default_suffix(path: Path) -> str:
-    suffix, entry = formats.suffix_of(path), formats.format_named(path)
-    if suffix in formats.WRITTEN:
-        return path.name[-len(suffix) :]
-    return entry.written_as[0] if entry and entry.written_as else ".tif"

@@ -1,7 +1,7 @@
 """Carrying labels, points and shapes from one view to another."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,8 @@ class Carried:
     """For points and shapes, one row for each item of `data`."""
     shape_type: tuple[str, ...] = ()
     """For shapes, "path" or "polygon" for each item of `data`."""
+    origins: Ints = field(default_factory=lambda: np.zeros(0, int))
+    """For points and shapes, the index that each item of `data` had in the input."""
 
 
 def carry_labels(labels: Any, source: View, target: View) -> Carried:
@@ -76,9 +78,8 @@ def carry_points(points: ArrayLike, source: View, target: View, features: Any = 
             name += "_in_view"
         table[name] = values
     data = np.column_stack([points[:, :-2], found])[kept]
-    return Carried(
-        data, np.flatnonzero(~kept), np.zeros(0, int), table[kept].reset_index(drop=True)
-    )
+    table = table[kept].reset_index(drop=True)
+    return Carried(data, np.flatnonzero(~kept), np.zeros(0, int), table, (), np.flatnonzero(kept))
 
 
 def carry_shapes(
@@ -115,7 +116,7 @@ def carry_shapes(
             clipped.append(number)
     lost = np.setdiff1d(np.arange(len(shapes)), origins)
     table = table.iloc[origins].reset_index(drop=True)
-    return Carried(data, lost, np.array(clipped, int), table, tuple(types))
+    return Carried(data, lost, np.array(clipped, int), table, tuple(types), np.array(origins, int))
 
 
 def _outline(vertices: Floats, kind: str) -> Floats:

@@ -64,6 +64,14 @@ def format_named(path: str | os.PathLike[str]) -> Format | None:
     return next((entry for entry in FORMATS if suffix in entry.suffixes), None)
 
 
+def default_suffix(path: Path) -> str:
+    """That of a file's panorama: its own where we write that format, or else the nearest."""
+    suffix, entry = suffix_of(path), format_named(path)
+    if suffix in WRITTEN:
+        return path.name[-len(suffix) :]
+    return entry.written_as[0] if entry and entry.written_as else ".tif"
+
+
 def format_to_read(path: Path) -> Format:
     named = format_named(path)
     if named and path.is_dir() and named.name == "zarr":

@@ -83,6 +83,19 @@ class Picture:
     def frame_shape(self) -> tuple[int, int]:
         return self.stack.frame[0], self.stack.frame[1]
 
+    def resampled(self, stack: Stack) -> "Picture":
+        """The same shot in another view, to which nothing about the old pixels applies."""
+        return replace(
+            self,
+            stack=stack,
+            grid=None,
+            levels=(),
+            orientation=1,
+            pixel_aspect=1.0,
+            dual=False,
+            parts=(),
+        )
+
     @classmethod
     def joined(cls, pictures: Sequence["Picture"]) -> "Picture":
         """The two lenses of one shot, from files of their own."""

@@ -70,6 +70,10 @@ class Warp:
     def target(self) -> View:
         return self._target
 
+    @property
+    def interpolation(self) -> str:
+        return self._interpolation
+
     @cached_property
     def footprint(self) -> Bools:
         """True for each output pixel whose centre the source saw."""

@@ -1,0 +1,63 @@
+"""Where a result goes beside its source. Boxes are 2 x 2: the low corner, then the high one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from napari_fisheye.geometry import Equirect, View
+from napari_fisheye.geometry.sphere import Floats
+
+_GAP = 0.04
+
+
+@dataclass(eq=False)
+class Slot:
+    """A place in the world. It stays put, so that what was drawn over it keeps its meaning."""
+
+    offset: Floats | None = None
+    """From the source's low corner, in lengths of the source's shorter side."""
+    aspect: float = 0.0
+    """Of the view that it was chosen for."""
+
+    def suits(self, size: Floats) -> bool:
+        return self.offset is not None and 1 / 1.5 < size[1] / size[0] / self.aspect < 1.5
+
+
+def unit_of(source: Floats) -> float:
+    return float(np.min(source[1] - source[0]))
+
+
+def size_beside(source: Floats, view: View) -> Floats:
+    """The height and width of a view in the world. Its number of pixels plays no part."""
+    is_grid = isinstance(view, Equirect)
+    size = np.multiply(view.shape, view.steps if is_grid else 1.0)
+    return size * unit_of(source) / max(size[0], size[1] / 2)
+
+
+def free_corner(source: Floats, size: Floats, taken: Sequence[Floats], canvas: Floats) -> Floats:
+    """The free place near `source` with which everything shows largest on a canvas of this size."""
+    gap, boxes = _GAP * unit_of(source), np.array([source, *taken])
+    rows = [source[0, 0], *boxes[:, 0, 0], *(boxes[:, 1, 0] + gap)]
+    cols = [source[0, 1], *boxes[:, 0, 1], *(boxes[:, 1, 1] + gap)]
+    low, high = boxes[:, 0].min(axis=0), boxes[:, 1].max(axis=0)
+
+    def cost(corner: Floats) -> float:
+        zoomed_out = np.max((np.maximum(high, corner + size) - low) / canvas)
+        distance = np.hypot(*(corner - source[0])) / unit_of(source)
+        return float(np.log(zoomed_out) + 0.1 * distance)
+
+    corners = map(np.array, product(rows, cols))
+    return min((c for c in corners if not collides(np.array([c, c + size]), boxes)), key=cost)
+
+
+def collides(box: Floats, others: Sequence[Floats] | Floats) -> bool:
+    margin = 1e-6 * unit_of(box)
+    return any(((box[0] + margin < o[1]) & (o[0] + margin < box[1])).all() for o in others)
+
+
+def filling(corner: Floats, size: Floats, shape: tuple[int, int]) -> tuple[Floats, Floats]:
+    """The scale and translate with which a frame fills a box."""
+    scale = size / shape
+    return scale, corner + scale / 2
