@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, FloatSlider, FloatSpinBox, SpinBox
-from qtpy.QtWidgets import QSlider
+from qtpy.QtWidgets import QAbstractSpinBox, QSlider
 
 from napari_fisheye.geometry import PROJECTIONS, checks
 from napari_fisheye.geometry.mounts import MOUNTS
@@ -20,20 +20,29 @@ def _slider(low: float, high: float, **keywords: Any) -> FloatSlider:
     slider = FloatSlider(min=low, max=high, step=0.1, **keywords)
     track = slider.native.findChild(QSlider)
     track.setPageStep(50 * track.singleStep())
+    slider.native.findChild(QAbstractSpinBox).setFixedWidth(62)
+    slider.native.findChild(QAbstractSpinBox).setStyleSheet("min-width: 0; padding: 1px 2px;")
     return slider
 
 
-def _number(low: float, high: float, **keywords: Any) -> FloatSpinBox:
-    box = FloatSpinBox(min=low, max=high, step=1, **keywords)
+def _number(low: float, high: float, step: float = 1, **keywords: Any) -> FloatSpinBox:
+    box = FloatSpinBox(min=low, max=high, step=step, **keywords)
     box.native.setDecimals(2)
     box.native.setKeyboardTracking(False)
     return box
 
 
-def _side(**keywords: Any) -> SpinBox:
-    box = SpinBox(min=0, max=checks.MAX_SIDE, step=256, **keywords)
-    box.native.setSpecialValueText("auto")
-    box.native.setKeyboardTracking(False)
+def _side(**keywords: Any) -> FloatSpinBox:
+    box = _number(0, checks.MAX_SIDE, step=256, **keywords)
+    box.native.setDecimals(0)
+    box.native.setSpecialValueText("auto")  # which magicgui's SpinBox cannot show
+    return box
+
+
+def _edge(low: float, high: float, **keywords: Any) -> FloatSpinBox:
+    box = _number(low, high, **keywords)
+    box.native.setButtonSymbols(QAbstractSpinBox.ButtonSymbols.NoButtons)
+    box.native.setStyleSheet("min-width: 0; padding: 1px 4px;")
     return box
 
 
@@ -42,7 +51,7 @@ def _choice(*choices: str, **keywords: Any) -> ComboBox:
 
 
 _angle, _place = partial(_slider, -180, 180), partial(_number, -1e6, 1e6)
-_lon, _lat = partial(_number, -360, 720), partial(_number, -90, 90)
+_lon, _lat = partial(_edge, -360, 720), partial(_edge, -90, 90)
 
 _CONTROLS: dict[str, tuple[Callable[..., Any], str, str]] = {
     "mount": (
@@ -53,7 +62,7 @@ _CONTROLS: dict[str, tuple[Callable[..., Any], str, str]] = {
     "north": (_angle, "North", "Degrees clockwise from the image's top to north"),
     "fov": (partial(_slider, 1, 360), "Field of view", "Degrees across the whole circle"),
     "projection": (
-        partial(_choice, *PROJECTIONS, CALIBRATED),
+        partial(_choice, *PROJECTIONS),
         "Projection",
         "How the radius in pixels grows with the degrees off axis",
     ),
@@ -102,6 +111,10 @@ class Controls(dict[str, Any]):
 
     def show(self, values: dict[str, Any]) -> None:
         self._shown = values
+        laws = (*PROJECTIONS, CALIBRATED) if values["projection"] == CALIBRATED else PROJECTIONS
+        if self["projection"].choices != tuple(laws):
+            with self["projection"].changed.blocked():
+                self["projection"].choices = laws
         for name, value in values.items():
             control = self[name]
             if isinstance(value, float):

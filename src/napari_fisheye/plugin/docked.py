@@ -8,7 +8,7 @@ from magicgui.widgets import ComboBox, Container, Label, ProgressBar, PushButton
 from napari.layers import Layer
 from napari.viewer import Viewer
 from qtpy.QtCore import QEvent, QObject, Qt
-from qtpy.QtWidgets import QApplication, QComboBox, QFileDialog, QSizePolicy
+from qtpy.QtWidgets import QApplication, QComboBox, QFileDialog, QLabel, QSizePolicy
 
 from napari_fisheye.plugin import messages
 from napari_fisheye.plugin.background import Lane, later
@@ -139,7 +139,10 @@ def row(*widgets: Widget) -> Container:
 
 
 def form(*widgets: Widget) -> Container:
-    return _tight(Container(widgets=widgets))
+    made = _tight(Container(widgets=widgets))
+    for label in made.native.findChildren(QLabel):
+        label.setFixedWidth(label.fontMetrics().horizontalAdvance("Interpolation: "))
+    return made
 
 
 def sections(**contents: Sequence[Widget]) -> Container:

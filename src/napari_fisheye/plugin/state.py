@@ -95,8 +95,10 @@ class State:
             return replace(self, lens=self.lens.oriented(*angles))
         if name.startswith(("lon_", "lat_")):
             return self._with_range(name[:3], values, moved_low=name.endswith("from"))
-        if name in ("width", "height", "interpolation"):
-            return self._asking(**{name: value or None})
+        if name in ("width", "height"):
+            return self._asking(**{name: round(value) or None})
+        if name in ("interpolation", "match_gains"):
+            return self._asking(**{name: value})
         return getattr(self, f"_with_{name}")(value)
 
     def with_circle(self, index: int, center: tuple[float, float], radius: float) -> "State":
@@ -210,9 +212,6 @@ class State:
         if isinstance(self.lens, Rig):
             return replace(self, lens=replace(self.lens, blend=blend))
         return self
-
-    def _with_match_gains(self, match_gains: bool) -> "State":
-        return self._asking(match_gains=match_gains)
 
 
 def _wrapped(degrees: float) -> float:
