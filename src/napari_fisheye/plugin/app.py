@@ -10,6 +10,8 @@ from napari_fisheye.extras import require
 
 PLUGIN = "napari-fisheye"
 CONVERTER, COMPARE = "Fisheye to panorama", "Compare and measure"
+STORE_FILES = ("zarr.json", ".zattrs", ".zarray")
+"""A reader that accepts folders would be offered every folder, so a store is opened by these."""
 
 _ROW_GAP = 0.04
 
@@ -24,12 +26,16 @@ def run(files: Sequence[Path]) -> None:
     napari.run()
 
 
+def openable(path: Path) -> Path:
+    """The name by which napari will hand a file or a zarr store to our reader."""
+    return next((path / name for name in STORE_FILES if (path / name).is_file()), path)
+
+
 def opened(files: Sequence[Path]) -> Any:
     """A viewer with the converter, and with each file in a row of its own."""
     import napari
 
     from napari_fisheye.io.files import open_lazily
-    from napari_fisheye.plugin import reader
     from napari_fisheye.plugin.scene import box_of, scene_of
 
     for path in files:
@@ -39,7 +45,7 @@ def opened(files: Sequence[Path]) -> Any:
     scene, first = scene_of(viewer), None
     for path in files:
         bottom = max((box_of(sheet)[1, 0] for sheet in scene.sheets()), default=None)
-        source, *_ = viewer.open(reader.openable(path), plugin=PLUGIN)
+        source, *_ = viewer.open(openable(path), plugin=PLUGIN)
         if bottom is not None:
             source.translate = (*source.translate[:-2], round(bottom * (1 + _ROW_GAP)), 0)
         first = first or source

@@ -13,8 +13,8 @@ from napari_fisheye import io
 from napari_fisheye.geometry import Rig
 from napari_fisheye.io import formats
 from napari_fisheye.io.runner import Runner
-from napari_fisheye.plugin import messages, reader, results, sources
-from napari_fisheye.plugin.app import PLUGIN
+from napari_fisheye.plugin import messages, results, sources
+from napari_fisheye.plugin.app import PLUGIN, openable
 from napari_fisheye.plugin.calibrate import Calibration
 from napari_fisheye.plugin.circle import Circles
 from napari_fisheye.plugin.controls import Controls
@@ -277,7 +277,7 @@ class Converter(Docked):
 
     def _dropped(self, path: Path) -> None:
         if formats.suffix_of(path):
-            self._viewer.open(reader.openable(path), plugin=PLUGIN)
+            self._viewer.open(openable(path), plugin=PLUGIN)
         else:
             self.calibration.load(path)
 

@@ -15,6 +15,7 @@ from napari_fisheye.io import Picture, formats
 from napari_fisheye.io.errors import blaming
 from napari_fisheye.lenses import find_lens, stated_lens
 from napari_fisheye.plugin import frames, messages, placement
+from napari_fisheye.plugin.app import STORE_FILES
 from napari_fisheye.plugin.layers import FACTS, Facts
 from napari_fisheye.plugin.results import PANORAMA, Result
 from napari_fisheye.plugin.scene import scene_of
@@ -26,18 +27,11 @@ Paths = str | Path | Sequence[str | Path]
 
 _COMPILER_PATIENCE = 2.0  # seconds; enough to load kernels from the disk's cache
 _USUAL_CANVAS = 600, 900
-# A reader that accepts folders would be offered every folder, so a store is opened by these.
-_STORE_FILES = ("zarr.json", ".zattrs", ".zarray")
 
 
 def get_reader(path: Paths) -> Callable[[Paths], list[LayerTuple]] | None:
     paths = _meant(path)
     return read if paths and all(map(formats.suffix_of, paths)) else None
-
-
-def openable(path: Path) -> Path:
-    """The name by which napari will hand a file or a zarr store to this reader."""
-    return next((path / name for name in _STORE_FILES if (path / name).is_file()), path)
 
 
 def read(path: Paths) -> list[LayerTuple]:
@@ -96,7 +90,7 @@ def layers_of(picture: Picture, name: str, state: State | None, **looks: Any) ->
 
 def _meant(path: Paths) -> list[Path]:
     paths = map(Path, [path] if isinstance(path, str | Path) else path)
-    return [one.parent if one.name in _STORE_FILES else one for one in paths]
+    return [one.parent if one.name in STORE_FILES else one for one in paths]
 
 
 def _open_viewer() -> Any:

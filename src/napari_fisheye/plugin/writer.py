@@ -8,7 +8,6 @@ from napari_fisheye.arrays import is_rgb
 from napari_fisheye.convert import Conversion
 from napari_fisheye.io import Picture, formats
 from napari_fisheye.io.record import fitted
-from napari_fisheye.plugin import messages
 from napari_fisheye.plugin.layers import camera_in, facts_in, grid_in, picture_from
 from napari_fisheye.plugin.reader import LayerTuple
 from napari_fisheye.plugin.state import State
@@ -19,19 +18,19 @@ _BUILT_IN = {"image": (".jpg", ".jpeg", ".png", ".tif", ".tiff"), "labels": (".t
 
 
 def write(path: str, layers: list[LayerTuple]) -> list[str]:
+    """napari takes a ValueError to mean that no writer applies, and an OSError as a failure."""
     (data, keywords, kind), *others = layers
     if others:
-        messages.warn("A panorama is saved from one layer at a time.")
-        return []
-    picture = panorama_of(data, keywords, kind)
-    if picture is None:
-        reason = f"{keywords.get('name', 'The layer')} has no camera; convert it first"
-        if formats.suffix_of(path) in _BUILT_IN[kind]:
-            raise ValueError(reason)
-        messages.warn(reason)
-        return []  # as when no writer knows the suffix
-    io.write(path, picture)
-    return [path]
+        raise ValueError("a panorama is saved from one layer at a time")
+    try:
+        picture = panorama_of(data, keywords, kind)
+        if picture is not None:
+            io.write(path, picture)
+            return [path]
+    except ValueError as error:
+        raise OSError(str(error)) from error
+    refusal = OSError if formats.suffix_of(path) in _BUILT_IN[kind] else ValueError
+    raise refusal(f"{keywords.get('name', 'the layer')} has no camera; convert it first")
 
 
 def panorama_of(data: Any, keywords: dict[str, Any], kind: str) -> Picture | None:
