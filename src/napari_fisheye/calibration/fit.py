@@ -202,21 +202,22 @@ def _is_significant(more: float, less: float, spent: int, spare: int, tries: int
     return bool((more - less) / spent > noise * fdtri(spent, spare, 1 - _BY_CHANCE / tries))
 
 
-def _without_wrong_points(points: _Points, start: _Guess) -> Bools:
+def _without_wrong_points(points: _Points, rough: _Guess) -> Bools:
     used = np.ones(len(points.pixels), bool)
-    start = points.solve(start, used, robust=True)
+    start = points.solve(rough, used, robust=True)
     distances = np.hypot(*points.errors(start).T)
     if len(used) > _FEW:
         return distances <= max(4 * np.median(distances), _NEVER_WRONG)
     # Among few points a wrong one bends the fit toward itself, so each suspect is left out in turn.
-    suspects = np.argsort(-distances)[:8]
+    # Radial terms can swallow an outermost one whole, but the rough guess has none.
+    suspects = np.unique(np.argsort([-distances, -np.hypot(*points.errors(rough).T)])[:, :6])
     squares = points.squares(points.solve(start, used), used)
     while used.sum() > _majority(points.pixels):
         spare = 2 * (int(used.sum()) - 1) - 3 - len(start.numbers)
         trials = []
         for suspect in suspects[used[suspects]]:
             rest = used & (np.arange(len(used)) != suspect)
-            errors = np.hypot(*points.errors(points.solve(start, rest)).T)
+            errors = np.hypot(*points.errors(points.solve(rough, rest)).T)
             trials.append((float(np.sum(errors[rest] ** 2)), errors[suspect], suspect))
         less, miss, suspect = min(trials)
         if miss <= _NEVER_WRONG or not _is_significant(squares, less, 2, spare, len(used)):

@@ -170,6 +170,7 @@ def _header(picture: Picture) -> Any:
     for key, value in {"DATE-OBS": capture.utc, **({} if picture.cards else place)}.items():
         if value is not None and key not in header:
             header[key] = value
+    header.add_history(f"Made equirectangular by {record.SOFTWARE}")
     return header
 
 

@@ -49,7 +49,7 @@ def read(path: Path) -> Picture:
     time = values.get("CAPDATE", [""])[0].replace(":", "-", 2)
     picture = Picture(
         Stack(pixels, (), (*shape, 3) if rgb else shape, np.dtype(np.float32)),
-        capture=Capture(Capture.parsed_time(time)),
+        capture=Capture(None if ours else Capture.parsed_time(time)),
         pixel_aspect=1 / math.prod(map(float, values.get("PIXASPECT", ()))),
     )
     if ours is not None:
@@ -79,11 +79,12 @@ def write(path: Path, picture: Picture, runner: Runner) -> None:
     # Some readers keep a header line in 128 bytes.
     lines += [f"{_RECORD_KEY}={text[start : start + 100]}|" for start in range(0, len(text), 100)]
     lines += ["", "-Y {} +X {}".format(*picture.frame_shape), ""]
+    # Run lengths make noise longer than it was, which the encoder does not allow for by itself.
+    room = len(colours) * (5 * colours.shape[1] + 16)
     with path.open("wb") as file:
         file.write("\n".join(lines).encode("ascii"))
-        file.write(
-            codecs.rgbe_encode(colours.astype(np.float32, order="C"), header=False, rle=True)
-        )
+        pixels = colours.astype(np.float32, order="C")
+        file.write(codecs.rgbe_encode(pixels, header=False, rle=True, out=room))
 
 
 def _variables(file: BinaryIO) -> dict[str, list[str]]:

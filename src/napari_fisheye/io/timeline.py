@@ -25,6 +25,11 @@ def open_video(path: Path) -> Any:
     return container
 
 
+def is_untimed(container: Any) -> bool:
+    """AVI keeps only the order of decoding, so the display times that FFmpeg gives are guesses."""
+    return container.format.name == "avi"
+
+
 def frame_times(path: Path, number: int = 0) -> np.ndarray:
     """The time of every frame, in order and in ticks of the stream's time base."""
     with open_video(path) as container:
@@ -38,7 +43,8 @@ def frame_times(path: Path, number: int = 0) -> np.ndarray:
             # At a steady rate the index says it all, and a large file need not be read through.
             return stream.start_time + steps[0] * np.arange(len(index))
         packets = (p for p in container.demux(stream) if p.size and not p.is_discard)
-        times = np.unique([packet.dts if packet.pts is None else packet.pts for packet in packets])
+        by_count = is_untimed(container)
+        times = np.unique([p.dts if by_count or p.pts is None else p.pts for p in packets])
     if not len(times):
         raise ValueError("it holds no frames")
     return times

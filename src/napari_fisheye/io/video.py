@@ -15,7 +15,7 @@ from napari_fisheye.io import mp4, record
 from napari_fisheye.io.mp4 import objection, write
 from napari_fisheye.io.picture import Axis, Capture, Picture
 from napari_fisheye.io.stack import Stack
-from napari_fisheye.io.timeline import frame_times, open_video
+from napari_fisheye.io.timeline import frame_times, is_untimed, open_video
 
 __all__ = ["objection", "read", "write"]
 
@@ -87,6 +87,8 @@ class _Frames:
         self._container: Any = None
         self._decoded: Iterator[Any] = iter(())
         self._next = -1
+        self._delay: int | None = None
+        """Without display times: how many packets the decoder takes in before it gives a frame."""
         # Threads ask for frames slightly out of order, so the last few passed over are kept.
         self._passed: dict[int, Any] = {}
         self._lock = threading.Lock()
@@ -103,26 +105,32 @@ class _Frames:
         if self._container is None:
             self._container = open_video(self._path)
             weakref.finalize(self, self._container.close)
-            self._container.streams.video[self._number].thread_type = "AUTO"
+            if is_untimed(self._container):
+                first = next(self._container.decode(video=self._number))
+                self._delay = int(np.searchsorted(self._times, first.dts or 0))
+            else:
+                self._container.streams.video[self._number].thread_type = "AUTO"
         if 0 <= self._next <= index < self._next + 32 and (frame := self._until(index)):
             return frame
         # Some containers land after the time asked for, so each further try starts earlier.
         for back in (0, 32, 512, index + 1):
             stream = self._container.streams.video[self._number]
-            start = self._times[index - back] if back <= index else self._times[0] - 2**30
+            earliest = self._times[0] - (2**30 if self._delay is None else 0)
+            start = self._times[index - back] if back <= index else earliest
             self._container.seek(int(start), stream=stream)
+            self._next = 0 if back > index else -1
             self._decoded = self._container.decode(stream)
             if frame := self._until(index):
                 return frame
         raise ValueError("it cannot be decoded")
 
     def _until(self, index: int) -> Any:
-        self._next = -1
+        expected, self._next = self._next, -1
         for frame in self._decoded:
-            stamp = frame.dts if frame.pts is None else frame.pts
-            found = int(np.searchsorted(self._times, stamp))
-            if found > index:
+            found = self._index_of(frame, expected)
+            if not 0 <= found <= index:
                 return None
+            expected = found + 1
             if found == index:
                 self._next = index + 1
                 return frame
@@ -130,3 +138,9 @@ class _Frames:
             if len(self._passed) > threads.cores():
                 del self._passed[next(iter(self._passed))]
         return None
+
+    def _index_of(self, frame: Any, expected: int) -> int:
+        stamp = frame.pts if self._delay is None and frame.pts is not None else frame.dts
+        if stamp is None:
+            return expected  # one of the last frames, which the decoder gives up unasked
+        return int(np.searchsorted(self._times, stamp)) - (self._delay or 0)

@@ -1,0 +1,117 @@
+import numpy as np
+import pytest
+from astropy.io import fits
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from napari_fisheye import Camera, Lens, fit_camera, fit_camera_to_maps
+from tests.helpers import angles
+
+BLANK = Camera.from_circle((900, 1200))
+
+
+def points_of(camera, count, seed=0):
+    generator = np.random.default_rng(seed)
+    around = np.linspace(0, 2 * np.pi, count, endpoint=False) + generator.uniform(0, 0.5, count)
+    out = camera.radius * generator.permutation(np.linspace(0.25, 0.93, count))
+    pixels = camera.center + out[:, None] * np.column_stack([np.sin(around), np.cos(around)])
+    return pixels, np.column_stack(camera.to_lonlat(*pixels.T))
+
+
+def worst_pixels(fitted, truth):
+    pixels, lonlat = points_of(truth, 200, seed=1)
+    return np.hypot(*(np.column_stack(fitted.to_pixel(*lonlat.T)) - pixels).T).max()
+
+
+@pytest.fixture(scope="module")
+def dasc(data):
+    return [fits.getdata(data / f"fits/PKR_DASC_0558_20150213_{name}.FIT") for name in ("Az", "El")]
+
+
+def pixels_from_the_maps(camera, azimuth, elevation):
+    valid = elevation > 0
+    found = np.column_stack(camera.to_pixel(azimuth[valid], elevation[valid]))
+    return np.hypot(*(found - np.argwhere(valid)).T).max()
+
+
+@settings(max_examples=20)
+@given(
+    angles,
+    angles,
+    angles,
+    st.booleans(),
+    st.floats(120, 240),
+    st.floats(150, 600),
+    st.integers(4, 9),
+)
+def test_any_pose_is_found_without_a_first_guess(yaw, pitch, roll, mirror, fov, radius, count):
+    truth = Camera.from_circle(
+        BLANK.shape,
+        center=(400, 680),
+        radius=radius,
+        fov=fov,
+        yaw=yaw,
+        pitch=pitch,
+        roll=roll,
+        mirror=mirror,
+    )
+    fit = fit_camera(*points_of(truth, count), BLANK)
+    assert fit.camera.mirror == mirror
+    assert fit.residuals.max() < 1e-4
+    assert worst_pixels(fit.camera, truth) < 0.01
+
+
+@pytest.mark.parametrize("count", [6, 12, 60])
+def test_one_wrong_point_is_left_out_and_shows_in_the_residuals(count):
+    truth = Camera.from_circle(BLANK.shape, center=(430, 640), radius=420, yaw=130, pitch=85)
+    pixels, lonlat = points_of(truth, count)
+    pixels += np.random.default_rng(2).normal(0, 0.2, pixels.shape)
+    lonlat[3, 1] -= 15
+    fit = fit_camera(pixels, lonlat, BLANK)
+    assert np.flatnonzero(~fit.used).tolist() == [3]
+    assert fit.residuals[3] == pytest.approx(15, abs=0.3)
+    assert worst_pixels(fit.camera, truth) < 1
+
+
+@pytest.mark.parametrize(
+    "lens", [Lens("equisolid"), Lens.with_radial_terms("equidistant", (), (0.05, -0.02))]
+)
+def test_enough_points_give_the_radial_law(lens):
+    truth = Camera.from_circle(BLANK.shape, radius=440, projection=lens, pitch=90, roll=20)
+    assert worst_pixels(fit_camera(*points_of(truth, 20), BLANK).camera, truth) < 0.05
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_twelve_points_reproduce_the_dasc_maps(dasc, seed):
+    azimuth, elevation = dasc
+    pixels = np.random.default_rng(seed).permutation(np.argwhere(elevation > 0))[:12]
+    lonlat = np.column_stack([azimuth[*pixels.T], elevation[*pixels.T]])
+    camera = fit_camera(pixels, lonlat, Camera.from_circle(azimuth.shape)).camera
+    assert camera.mirror
+    assert pixels_from_the_maps(camera, *dasc) < 0.2
+
+
+def test_the_dasc_maps_give_their_published_lens(dasc):
+    camera = fit_camera_to_maps(*dasc).camera
+    assert camera.center == pytest.approx((248.5, 243), abs=0.02)
+    assert camera.focal[0] * np.pi / 2 == pytest.approx(251.35, abs=0.05)
+    assert pixels_from_the_maps(camera, *dasc) < 0.05
+    with pytest.raises(ValueError, match="swapped"):
+        fit_camera_to_maps(*dasc[::-1])
+    with pytest.raises(ValueError, match="radians"):
+        fit_camera_to_maps(*np.radians(dasc))
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda pixels, lonlat: (pixels[:3], lonlat[:3]), "at least 4 different points, got 3"),
+        (lambda pixels, lonlat: (pixels[[0, 1, 2, 2]], lonlat[[0, 1, 2, 2]]), "got 3"),
+        (lambda pixels, lonlat: (pixels, lonlat[:4]), r"\(N, 2\)"),
+        (lambda pixels, lonlat: (pixels, lonlat * [1, np.nan]), "point 0"),
+        (lambda pixels, lonlat: (pixels, lonlat * [1, 0]), "great circle"),
+    ],
+)
+def test_points_that_cannot_fix_a_camera_are_refused(change, words):
+    with pytest.raises(ValueError, match=words):
+        fit_camera(*change(*points_of(BLANK, 6)), BLANK)

@@ -1,0 +1,75 @@
+from dataclasses import replace
+
+import dask.array as da
+import numpy as np
+import pytest
+
+from napari_fisheye import Camera, Equirect, Rig, Warp, carry_points, to_equirect
+from tests.helpers import REAL_LENSES, degrees_apart, smooth_sky
+
+FRONT = Camera.from_circle((120, 120), fov=200)
+BACK = Camera.from_circle(
+    (100, 130), fov=205, projection=REAL_LENSES["double sphere"], yaw=178, roll=3
+)
+PAIR = Rig.side_by_side([FRONT, BACK])
+RING = Rig.side_by_side([FRONT.oriented(yaw, 10, 0) for yaw in (0, 120, 240)])
+GRID = Equirect(360)
+TWO_TONES = np.repeat([[100] * 120 + [200] * 130], 120, axis=0).astype(np.uint8)
+
+engines = pytest.mark.parametrize("engine", ["skimage", "numba"])
+
+
+@engines
+@pytest.mark.parametrize("rig", [PAIR, RING])
+@pytest.mark.parametrize("interpolation", ["nearest", "linear", "cubic", "area"])
+def test_a_rig_gives_the_whole_sphere(rig, interpolation, engine):
+    panorama = Warp(rig, GRID, interpolation, engine=engine)(smooth_sky(rig))
+    seen = ~np.isnan(panorama)
+    assert seen.all() if rig is PAIR else seen[:170].all()
+    np.testing.assert_allclose(panorama[seen], smooth_sky(GRID)[seen], atol=0.02)
+
+
+@engines
+def test_the_overlap_is_feathered_unless_that_is_turned_off(engine):
+    equator = Warp(PAIR, GRID, engine=engine)(TWO_TONES)[90].astype(int)
+    assert (equator[180], equator[0]) == (100, 200)
+    assert np.abs(np.diff(equator)).max() < 12
+    assert set(np.unique(Warp(replace(PAIR, blend=False), GRID, engine=engine)(TWO_TONES))) == {
+        100,
+        200,
+    }
+
+
+@engines
+def test_gains_scale_each_lens_but_never_labels(engine):
+    matched = replace(PAIR, gains=(1, 0.5))
+    assert set(np.unique(Warp(matched, GRID, engine=engine)(TWO_TONES))) == {100}
+    assert set(np.unique(Warp(matched, GRID, "nearest", engine=engine)(TWO_TONES))) == {100, 200}
+
+
+def test_the_engines_agree_on_a_rig():
+    image = np.nan_to_num(80 * np.dstack([smooth_sky(PAIR)] * 3)).astype(np.uint8)
+    rig = replace(PAIR, gains=(1, 1.1))
+    first, second = (
+        Warp(rig, GRID, engine=engine)(image).astype(int) for engine in ("skimage", "numba")
+    )
+    assert np.abs(first - second).max() <= 1
+
+
+def test_swapping_makes_the_second_lens_the_front():
+    assert to_equirect(TWO_TONES, PAIR.swapped(), GRID)[90, [180, 0]].tolist() == [200, 100]
+
+
+def test_a_stack_stays_lazy():
+    panoramas = to_equirect(da.stack([TWO_TONES, TWO_TONES // 2]), PAIR, GRID)
+    assert panoramas[:, 90, 180].compute().tolist() == [100, 50]
+
+
+def test_points_of_either_lens_find_their_direction():
+    carried = carry_points([(59.5, 59.5), (49.5, 184.5)], PAIR, GRID)
+    assert degrees_apart(GRID.to_lonlat(*carried.data.T), ([0, 178], [0, 0])).max() < 1e-6
+
+
+def test_cameras_of_different_frames_are_refused():
+    with pytest.raises(ValueError, match="side_by_side"):
+        Rig([FRONT, BACK])
