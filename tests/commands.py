@@ -4,7 +4,7 @@ import io
 import subprocess
 import sys
 import time
-from contextlib import redirect_stderr, redirect_stdout
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
 
 import numpy as np
 import pytest
@@ -25,11 +25,16 @@ def run(*arguments):
     return stop.value.code, out.getvalue(), lines
 
 
-def start(*arguments, **options):
-    command = [sys.executable, "-m", "napari_fisheye", *map(str, arguments)]
-    return subprocess.Popen(
-        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options
-    )
+@contextmanager
+def start(*arguments, first="pass", stderr=subprocess.PIPE):
+    """The command as a process of its own, which runs the code `first` before it."""
+    code = f"{first}\nfrom napari_fisheye.cli import main\nmain()"
+    command = [sys.executable, "-c", code, *map(str, arguments)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=stderr, text=True) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
 
 
 def wait_until(condition, process):

@@ -2,7 +2,6 @@
 
 import os
 import pty
-import resource
 import signal
 
 import numpy as np
@@ -48,17 +47,16 @@ def test_names_never_collide_silently(tmp_path):
     assert (status, "same name" in line, names(tmp_path / "b")) == (1, True, ["frame0.fits"])
 
 
-def test_progress_is_shown_on_a_terminal(tmp_path):
+def test_progress_is_shown_on_a_terminal(tmp_path, monkeypatch):
     write_discs(tmp_path / "in", 3)
     ours, theirs = pty.openpty()
     arguments = "convert", tmp_path / "in", "-o", tmp_path / "out"
-    with start(
-        *arguments, preexec_fn=lambda: os.dup2(theirs, 2), env=os.environ | {"TERM": "xterm"}
-    ) as process:
-        assert process.communicate()[0] == "3 converted, 0 skipped, 0 failed\n"
+    monkeypatch.setenv("TERM", "xterm")
+    with start(*arguments, stderr=theirs) as process:
+        assert process.communicate(timeout=120)[0] == "3 converted, 0 skipped, 0 failed\n"
+    os.close(theirs)
     assert b"Converting" in os.read(ours, 4096)
     os.close(ours)
-    os.close(theirs)
 
 
 @pytest.mark.parametrize("suffix", ["tif", "zarr"])
@@ -70,12 +68,11 @@ def test_an_interrupted_job_leaves_whole_files_and_is_finished_later(tmp_path, e
     out = tmp_path / "out"
     arguments = "convert", tmp_path / "in", "-o", out, "--format", suffix, "--width", 900
     # A shell starts background jobs with Ctrl-C ignored, and that is inherited.
-    with start(
-        *arguments, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
-    ) as process:
+    first = "from signal import *; signal(SIGINT, default_int_handler)"
+    with start(*arguments, first=first) as process:
         wait_until(lambda: any(out.glob("[0-9]*")) and any(out.glob(".*")), process)
         process.send_signal(ending)
-        assert "Traceback" not in process.communicate()[1]
+        assert "Traceback" not in process.communicate(timeout=120)[1]
     finished = len(list(out.glob("[0-9]*")))
     assert 0 < finished < 6
     assert ending == signal.SIGKILL or not any(out.glob(".*"))
@@ -94,17 +91,17 @@ def test_an_interrupted_job_leaves_whole_files_and_is_finished_later(tmp_path, e
 def test_running_out_of_room_leaves_nothing(tmp_path, suffix):
     (source,) = write_discs(tmp_path, 1)
     arguments = "convert", source, "-o", tmp_path / f"out.{suffix}", "--engine", "skimage"
-    with start(
-        *arguments, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000))
-    ) as process:
-        (line,) = process.communicate()[1].splitlines()
+    first = "from resource import *; setrlimit(RLIMIT_FSIZE, (3000, 3000))"
+    with start(*arguments, first=first) as process:
+        (line,) = process.communicate(timeout=120)[1].splitlines()
     assert (process.returncode, "cannot be written" in line) == (1, True)
     assert list(tmp_path.iterdir()) == [source]
 
 
 @pytest.fixture
 def cluster():
-    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    options["scheduler_kwargs"] = {"dashboard": False}
     with (
         LocalCluster(n_workers=2, silence_logs=50, **options) as cluster,
         Client(cluster) as client,
@@ -126,7 +123,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_result(cluster, tmp_path, 
         wait_until(lambda: cluster.run(done, workers=[victim])[victim] > 0, process)
         os.kill(pids[victim], signal.SIGKILL)
         assert process.poll() is None
-        assert process.communicate()[1] == ""
+        assert process.communicate(timeout=120)[1] == ""
     assert process.returncode == 0
     assert names(tmp_path / "shared") == names(tmp_path / "alone")
     for name in names(tmp_path / "alone"):
@@ -151,7 +148,7 @@ def test_each_worker_builds_the_map_once_even_for_a_video(cluster, tmp_path):
     with start(
         "convert", source, "-o", tmp_path / "a.mp4", "--scheduler", cluster.scheduler.address
     ) as process:
-        assert process.communicate() == ("", "")
+        assert process.communicate(timeout=120) == ("", "")
     assert set(cluster.run(maps_built).values()) - {0} == {1}
     run("convert", source, "-o", tmp_path / "b.mp4")
     np.testing.assert_array_equal(pixels_of(tmp_path / "a.mp4"), pixels_of(tmp_path / "b.mp4"))

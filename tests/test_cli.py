@@ -149,7 +149,8 @@ def test_a_panorama_is_not_warped_again(disc, tmp_path):
 @pytest.mark.parametrize(
     ("flags", "words"),
     [
-        ("--fov 0", "fov"), ("--fov nan", "fov"), ("--fov wide", "--fov"), ("--radius -1", "radius"),
+        ("--fov 0", "fov"), ("--fov nan", "fov"), ("--fov wide", "--fov"),
+        ("--radius -1", "radius"),
         ("--center-x inf", "center_x"), ("--projection orthographic --fov 200", "at most 180"),
         ("--mount left", "mount"), ("--lat 50 10", "lat"), ("--width 0", "width"),
         ("--width 200000", "limit"), ("--interpolation best", "interpolation"),

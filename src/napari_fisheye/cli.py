@@ -59,9 +59,7 @@ Overwrite = Annotated[bool, Option("--overwrite", help="Replace existing results
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exit with 0 on success, 1 if anything failed, and 2 for wrong usage."""
-    # These log what they then raise, and a failure is to be one line.
-    for library in ("tifffile", "distributed", "libav"):
-        logging.getLogger(library).setLevel(logging.CRITICAL)
+    _silence("tifffile", "libav")
     try:
         status = app(arguments, prog_name="napari-fisheye", standalone_mode=False)
     except (KeyboardInterrupt, typer.Abort):
@@ -211,6 +209,7 @@ def convert(
         if scheduler:
             from napari_fisheye.cluster import connected
 
+            _silence("distributed", "distributed.client")
             runner = cleanup.enter_context(connected(scheduler))
         cleanup.enter_context(_ending_cleanly())
         advance = cleanup.enter_context(_progress_bar(len(planned)))
@@ -271,6 +270,12 @@ def _checked_settings(**choices: Any) -> "Settings":
     settings = Settings(**choices)
     settings.check()
     return settings
+
+
+def _silence(*libraries: str) -> None:
+    """These log what they then raise or recover from, and a failure is to be one line."""
+    for library in libraries:
+        logging.getLogger(library).setLevel(logging.CRITICAL)
 
 
 def _say(text: str) -> None:

@@ -14,6 +14,8 @@ from napari_fisheye.io import Picture, Stack
 from napari_fisheye.io.errors import cause_of
 from napari_fisheye.io.runner import Put, Runner, Writer
 
+distributed = require("distributed", "cluster", "a scheduler")
+
 _CONNECT_SECONDS = 10
 _MOST_FILES_AT_ONCE = 256
 _FRAMES_PER_TASK = 16
@@ -22,7 +24,6 @@ _FRAMES_AHEAD = 16
 
 @contextmanager
 def connected(address: str) -> Iterator["ClusterRunner"]:
-    distributed = require("distributed", "cluster", "a scheduler")
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
