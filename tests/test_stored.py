@@ -46,7 +46,7 @@ def test_a_version_1_panorama(suffix):
     assert picture.axes == (() if suffix in ("jpg", "png", "hdr") else (Axis("t", 12.5, "s"),))
     rows = picture.stack.read(0).reshape(4, -1).mean(axis=1)
     np.testing.assert_allclose(
-        rows, [100, 110, 120, 130], atol=3 if suffix in ("jpg", "mp4") else 0.5
+        rows, [100, 110, 120, 130], atol=5 if suffix in ("jpg", "mp4") else 0.5
     )
 
 

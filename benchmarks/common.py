@@ -1,0 +1,88 @@
+"""The test scene, the clock and the report."""
+
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+import numpy as np
+
+from napari_fisheye import Camera
+
+COMMAND = Path(sys.executable).with_name("napari-fisheye")
+MOUNTS = {"forward": (0, 0), "up": (180, 90)}
+
+
+def pattern(x: np.ndarray, y: np.ndarray, z: np.ndarray) -> np.ndarray:
+    """RGB from 0 to 255 for each direction, with waves about 20 pixels long at 2048 across."""
+    return np.dstack([127.5 + 100 * np.sin(200 * a + 9 * b) for a, b in ((x, y), (z, x), (y, z))])
+
+
+def local_rays(width: int, yaw: float, pitch: float) -> tuple[np.ndarray, ...]:
+    """For a whole panorama, each pixel's (right, ahead, up) in a camera's frame, in float32."""
+    step = np.float32(2 * np.pi / width)
+    lon = (np.arange(width, dtype=np.float32) + 0.5) * step - np.float32(np.pi + np.radians(yaw))
+    lat = np.float32(np.pi / 2) - (np.arange(width // 2, dtype=np.float32)[:, None] + 0.5) * step
+    x, y, z = np.cos(lat) * np.sin(lon), np.cos(lat) * np.cos(lon), np.sin(lat)
+    cos, sin = np.float32(np.cos(np.radians(pitch))), np.float32(np.sin(np.radians(pitch)))
+    return x, cos * y + sin * z, cos * z - sin * y
+
+
+def fisheye(side: int) -> np.ndarray:
+    """The pattern through an ideal 180 degree lens, from its formula."""
+    down, right = (np.indices((side, side), np.float32) - (side - 1) / 2) / (side / 2)
+    radius = np.hypot(right, down)
+    spread = np.sinc(radius / 2) * np.float32(np.pi / 2)
+    image = pattern(spread * right, np.cos(radius * np.float32(np.pi / 2)), -spread * down)
+    return np.rint(image * (radius <= 1)[..., None]).astype(np.uint8)
+
+
+def camera_for(side: int, mount: str = "forward") -> Camera:
+    return Camera.from_circle((side, side)).oriented(*MOUNTS[mount], 0)
+
+
+def race(runs: int, **entrants: Callable[[], object]) -> dict[str, float]:
+    """Median milliseconds after a warm-up. Entrants take turns, so noise hits them alike."""
+    times: dict[str, list[float]] = {name: [] for name in entrants}
+    for _ in range(runs + 1):
+        for name, work in entrants.items():
+            start = time.perf_counter()
+            work()
+            times[name].append(1000 * (time.perf_counter() - start))
+    return {name: statistics.median(taken[1:]) for name, taken in times.items()}
+
+
+def call(*command: object) -> str:
+    return subprocess.run([*map(str, command)], check=True, capture_output=True, text=True).stdout
+
+
+def ffmpeg(*arguments: object) -> str:
+    return call("ffmpeg", "-v", "error", "-y", *arguments)
+
+
+def v360(width: int, mount: str = "forward") -> str:
+    turn = ":pitch=-90:roll=180" if mount == "up" else ""
+    return f"v360=fisheye:e:ih_fov=180:iv_fov=180:w={width}:h={width // 2}:interp=linear{turn}"
+
+
+def peak_megabytes(code: str) -> float:
+    """The most memory that a process of its own takes to run `code`."""
+    status = "open('/proc/self/status').read().split('VmHWM:')[1].split()[0]"
+    report = f"import atexit; atexit.register(lambda: print({status}))\n"
+    return int(call(sys.executable, "-c", report + code).split()[-1]) / 1024
+
+
+def table(header: str, rows: Iterable[Iterable[object]]) -> None:
+    def cell(value: object) -> str:
+        return (
+            f"{value:,.{0 if value >= 100 else 1 if value >= 10 else 2}f}"
+            if isinstance(value, float)
+            else str(value)
+        )
+
+    print(f"| {header} |\n|{'---|' * (header.count('|') + 1)}")
+    for row in rows:
+        print(f"| {' | '.join(map(cell, row))} |", flush=True)
+    print()

@@ -1,0 +1,63 @@
+"""Draw the files that the how-to pages use. Usage: python scripts/example_data.py FOLDER"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+from astropy.io import fits
+from PIL import Image
+
+from napari_fisheye import Camera, load_camera, scenery
+
+CAMCHAIN = """cam0:
+  camera_model: pinhole
+  intrinsics: [262.0, 263.5, 644.2, 476.8]
+  distortion_model: equidistant
+  distortion_coeffs: [0.062, -0.011, 0.001, -0.0002]
+  resolution: [1280, 960]
+"""
+
+
+def night(folder: Path) -> None:
+    """Frames from a camera that is mirrored, turned and a little tilted, and six stars in them."""
+    camera = Camera.from_circle(
+        (512, 512), center=(250, 260), radius=245, yaw=205, pitch=88, mirror=True
+    )
+    (folder / "night").mkdir(exist_ok=True)
+    for number, frame in enumerate(scenery.aurora(camera, frames=12)):
+        header = fits.Header({"DATE-OBS": f"2026-01-03T22:{5 * number:02}:00"})
+        counts = 300 + 20 * frame[..., 1].astype(np.uint16)
+        fits.writeto(folder / f"night/sky_{number}.fits", counts, header, overwrite=True)
+    stars = [(20, 35), (75, 60), (140, 25), (200, 50), (265, 30), (320, 70)]
+    lines = ["y,x,azimuth,elevation"]
+    lines += ["{:.1f},{:.1f},{},{}".format(*camera.to_pixel(*star), *star) for star in stars]
+    (folder / "stars.csv").write_text("\n".join(lines) + "\n")
+
+
+def canopy(folder: Path) -> None:
+    """Leaves scattered at random, with a leaf area index of 2 and no preferred angle."""
+    camera = Camera.from_circle((1000, 1300), radius=480, projection="equisolid", yaw=180, pitch=90)
+    lon, lat = np.radians(np.nan_to_num(camera.to_lonlat(*np.indices(camera.shape))))
+    x, y, z = np.cos(lat) * np.sin(lon), np.cos(lat) * np.cos(lon), np.sin(lat)
+    generator, clumps = np.random.default_rng(3), np.zeros(camera.shape)
+    for size in np.geomspace(8, 160, 60):
+        a, b, c, phase = generator.normal(size=4)
+        clumps += np.sin(size * (a * x + b * y + c * z) + 9 * phase) / size**0.3
+    evenly = clumps.argsort(axis=None).argsort().reshape(camera.shape) / clumps.size
+    is_sky = evenly < np.exp(-0.5 * 2 / np.maximum(z, 1e-6))
+    leaves = np.multiply.outer(1.2 - 0.8 * evenly, (52, 92, 36))
+    image = np.where(is_sky[..., None], (215, 230, 250), leaves) * (z > 0)[..., None]
+    Image.fromarray(image.astype(np.uint8)).save(folder / "canopy.png")
+
+
+def robot(folder: Path) -> None:
+    """A calibrated camera that is tilted down by 15 degrees."""
+    (folder / "camchain.yaml").write_text(CAMCHAIN)
+    camera = load_camera(folder / "camchain.yaml").limited(195).oriented(0, -15, 0)
+    Image.fromarray(scenery.courtyard(camera)).save(folder / "robot.png")
+
+
+if __name__ == "__main__":
+    (target := Path(sys.argv[1])).mkdir(parents=True, exist_ok=True)
+    for draw in (night, canopy, robot):
+        draw(target)
