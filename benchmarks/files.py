@@ -101,7 +101,10 @@ def memory(folder: Path) -> None:
             ["convert", f"{folder}/{n}.tif", "-o", f"{folder}/{n}_out{suffix}"] for n in (200, 2000)
         )
         few, many = (
-            peak_megabytes(f"from napari_fisheye.cli import main; main({a})") for a in arguments
+            peak_megabytes(
+                f"from napari_fisheye.cli import run; import sys; sys.argv[1:] = {a}; run()"
+            )
+            for a in arguments
         )
         return [suffix, few, many, many / few]
 

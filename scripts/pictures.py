@@ -122,7 +122,13 @@ def conventions() -> None:
     above = Camera.from_circle((500, 500), radius=245, yaw=180, pitch=90)
     scenes = [
         ("forward", ahead, Equirect(1000), scenery.courtyard(ahead), ("longitude", "latitude")),
-        ("up", above, Equirect(1000, lon=(0, 360), lat=(0, 90)), scenery.aurora(above, 3)[1], ("azimuth", "elevation")),
+        (
+            "up",
+            above,
+            Equirect(1000, lon=(0, 360), lat=(0, 90)),
+            scenery.aurora(above, 3)[1],
+            ("azimuth", "elevation"),
+        ),
     ]
     figure = Figure(figsize=(11, 7), layout="constrained")
     for (left, right), (mount, camera, grid, image, angles) in zip(
@@ -130,7 +136,9 @@ def conventions() -> None:
     ):
         left.imshow(image)
         left.plot(*graticule(camera, 30, mount).segments.T[::-1], color="white", lw=0.4)
-        left.set(title=f"{mount}: yaw {camera.yaw:g}, pitch {camera.pitch:g}", xlabel="col", ylabel="row")
+        left.set(
+            title=f"{mount}: yaw {camera.yaw:g}, pitch {camera.pitch:g}", xlabel="col", ylabel="row"
+        )
         right.imshow(to_equirect(image, camera, grid), extent=(*grid.lon, *grid.lat))
         right.set_xticks(np.arange(grid.lon[0], grid.lon[1] + 1, 30))
         right.set_yticks(np.arange(grid.lat[0], grid.lat[1] + 1, 30))

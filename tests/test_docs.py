@@ -32,7 +32,9 @@ def follow(example, monkeypatch):
 
     def blocks(page):
         variables = {}
-        for language, code in re.findall(r"```(python|sh)\n(.*?)```", (ROOT / page).read_text(), re.S):
+        for language, code in re.findall(
+            r"```(python|sh)\n(.*?)```", (ROOT / page).read_text(), re.S
+        ):
             if language == "python":
                 exec(code, variables)
             else:

@@ -1,4 +1,4 @@
-from napari_fisheye.cli import main
+from napari_fisheye.cli import run
 
 if __name__ == "__main__":
-    main()
+    run()

@@ -3,6 +3,8 @@
 Whatever is slow to import is imported by the subcommand that needs it.
 """
 
+import atexit
+import gc
 import logging
 import signal
 import sys
@@ -19,6 +21,8 @@ from napari_fisheye._version import __version__
 
 if TYPE_CHECKING:
     from napari_fisheye.settings import Settings
+
+_USUAL_THRESHOLD = gc.get_threshold()[0]
 
 app = typer.Typer(
     add_completion=False,
@@ -55,6 +59,13 @@ Mirror = Annotated[
 ]
 Dual = Annotated[bool, Option("--dual", help="Two lenses, in one frame or in two files.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace existing results.")]
+
+
+def run() -> None:
+    """The program, which spares the garbage collector its rounds during imports and at exit."""
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
+    main()
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -94,9 +105,10 @@ def view(
     files: Annotated[list[Path] | None, Argument(metavar="FILE", show_default=False)] = None,
 ) -> None:
     """Open napari with each FILE beside its panorama, or with a sample."""
-    from napari_fisheye.plugin.app import run
+    from napari_fisheye.plugin import app as viewer
 
-    run(files or [])
+    gc.set_threshold(_USUAL_THRESHOLD)
+    viewer.run(files or [])
 
 
 @app.command()

@@ -3,8 +3,9 @@
 import os
 from collections import deque
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import cache
+from threading import Semaphore
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -41,20 +42,30 @@ def for_each(work: Callable[[Item], object], items: Iterable[Item], threads: int
             queue.clear()
             raise
 
+    def help_out() -> None:
+        try:
+            drain()
+        finally:
+            idle.release()
+
     threads = threads or cores()
-    helpers = [_pool(threads).submit(drain) for _ in range(min(threads, len(queue)) - 1)]
+    (pool, idle), helpers = _pool(threads), list[Future[None]]()
+    # A helper that had to queue would keep `work`, and its arrays, alive long after this call.
+    while len(helpers) < min(threads, len(queue)) - 1 and idle.acquire(blocking=False):
+        helpers.append(pool.submit(help_out))
     try:
         drain()
     finally:
-        started = [helper for helper in helpers if not helper.cancel()]
-        wait(started)
-    for helper in started:
+        wait(helpers)
+    for helper in helpers:
         helper.result()
 
 
 @cache
-def _pool(threads: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(threads - 1, thread_name_prefix="napari-fisheye")
+def _pool(threads: int) -> tuple[ThreadPoolExecutor, Semaphore]:
+    """Helpers, and a count of the idle ones."""
+    pool = ThreadPoolExecutor(max(threads - 1, 1), thread_name_prefix="napari-fisheye")
+    return pool, Semaphore(threads - 1)
 
 
 if hasattr(os, "register_at_fork"):

@@ -4,13 +4,14 @@ Frames arrive flat. `pixel` is a tuple with an item per channel, which makes the
 constant of the compiled code. `limits` are the dtype's range, or NaN for floats.
 """
 
-from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numba
 import numpy as np
 from numpy import float32, int32, uintp
 
+from napari_fisheye.warp.caching import compiled
 from napari_fisheye.warp.intrinsics import LANES, bilinear, prefetch
 from napari_fisheye.warp.lattice import EDGE, INSIDE, OUTSIDE, ROUGH
 from napari_fisheye.warp.raster import NOISE
@@ -32,13 +33,7 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {
 _HELPER_OPTIONS: dict[str, Any] = {**_OPTIONS, "_nrt": False}
 _inlined: Any = numba.njit(forceinline=True, **_HELPER_OPTIONS)
 _apart: Any = numba.njit(**_HELPER_OPTIONS)
-
-
-def _compiled(function: Callable[..., Any]) -> Any:
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # no folder for the cache can be written
-        return numba.njit(**_OPTIONS)(function)
+_compiled: Any = partial(compiled, **_OPTIONS)
 
 
 @_inlined
