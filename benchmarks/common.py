@@ -63,7 +63,7 @@ def ffmpeg(*arguments: object) -> str:
 
 
 def v360(width: int, mount: str = "forward") -> str:
-    turn = ":yaw=180:pitch=-90:rorder=pyr" if mount == "up" else ""
+    turn = ":yaw=180:pitch=90" if mount == "up" else ""
     return f"v360=fisheye:e:ih_fov=180:iv_fov=180:w={width}:h={width // 2}:interp=linear{turn}"
 
 

@@ -63,11 +63,20 @@ def batch(folder: Path) -> None:
         3,
         ours=partial(_convert, folder / "in", folder / "ours", side),
         ffmpeg=partial(
-            ffmpeg, "-i", stills, "-vf", v360(2 * side), "-q:v", 2, folder / "theirs/%d.jpg"
+            ffmpeg,
+            "-i",
+            stills,
+            "-vf",
+            v360(2 * side),
+            "-qmin",
+            1,
+            "-q:v",
+            1,
+            folder / "theirs/%d.jpg",
         ),
     )
     video = race(
-        1,
+        3,
         ours=partial(_convert, clip, folder / "a.mp4", side),
         ffmpeg=partial(ffmpeg, "-i", clip, "-vf", v360(2 * side), *encoder, folder / "b.mp4"),
     )

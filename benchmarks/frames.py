@@ -72,7 +72,7 @@ def _new_camera(folder: Path, mount: str) -> Rows:
         ),
         "Hugin nona, whole process": partial(call, "nona", "-z", "NONE", "-o", output, project),
     }
-    times, rays = race(5, **entrants), local_rays(WIDTH, yaw, pitch)
+    times, rays = race(9, **entrants), local_rays(WIDTH, yaw, pitch)
     inside, truth = rays[1] > math.cos(math.radians(88)), pattern(*rays)
     for name, work in entrants.items():
         result = made if isinstance(made := work(), np.ndarray) else tifffile.imread(output)

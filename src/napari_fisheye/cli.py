@@ -3,8 +3,6 @@
 Whatever is slow to import is imported by the subcommand that needs it.
 """
 
-import atexit
-import gc
 import logging
 import signal
 import sys
@@ -18,11 +16,10 @@ import typer
 from typer import Argument, Option
 
 from napari_fisheye._version import __version__
+from napari_fisheye.process import tune_for_batch
 
 if TYPE_CHECKING:
     from napari_fisheye.settings import Settings
-
-_USUAL_THRESHOLD = gc.get_threshold()[0]
 
 app = typer.Typer(
     add_completion=False,
@@ -62,9 +59,9 @@ Overwrite = Annotated[bool, Option("--overwrite", help="Replace existing results
 
 
 def run() -> None:
-    """The program, which spares the garbage collector its rounds during imports and at exit."""
-    gc.set_threshold(50_000)
-    atexit.register(gc.freeze)
+    """The program. Unlike `main`, it may change how its whole process behaves."""
+    if sys.argv[1:2] != ["view"]:
+        tune_for_batch()
     main()
 
 
@@ -107,7 +104,6 @@ def view(
     """Open napari with each FILE beside its panorama, or with a sample."""
     from napari_fisheye.plugin import app as viewer
 
-    gc.set_threshold(_USUAL_THRESHOLD)
     viewer.run(files or [])
 
 

@@ -28,9 +28,10 @@ def block_shape(shape: tuple[int, int]) -> tuple[int, int]:
 def map_block(source: Chart, target: Chart, block: Block, interpolation: str) -> list[Piece]:
     if interpolation == "area":
         return [CompiledMeans(**vars(m)) for m in area.means(source, target, block, _cover)]
-    spacing, nodes, kinds, errors = lattice.lay(source, target, block)
-    if (kinds == lattice.OUTSIDE).all():
+    laid = lattice.lay(source, target, block)
+    if (laid.kinds == lattice.OUTSIDE).all():
         return []
+    block, (spacing, nodes, kinds, errors) = lattice.trimmed(block, laid)
     nearest = interpolation == "nearest"
     lines, depths = kernels.widen(nodes[:2], spacing[1]), kernels.widen(nodes[2:], spacing[1])
     runs, doubts = kernels.find_runs(

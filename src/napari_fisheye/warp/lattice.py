@@ -50,6 +50,16 @@ def lay(source: Chart, target: Chart, block: Block) -> Lattice:
         down, across = max(down // 2, 1), max(across // 2, 1)
 
 
+def trimmed(block: Block, lattice: Lattice) -> tuple[Block, Lattice]:
+    """A block and its lattice without the columns at either side that are out of view."""
+    spacing, nodes, kinds, errors = lattice
+    seen = np.flatnonzero((kinds != OUTSIDE).any(axis=0))
+    first, end = int(seen[0]), int(seen[-1]) + 1
+    left, right = (min(block.left + cell * spacing[1], block.right) for cell in (first, end))
+    parts = nodes[..., first : end + 3], kinds[..., first:end], errors[..., first:end]
+    return block._replace(left=left, right=right), Lattice(spacing, *map(np.copy, parts))
+
+
 def _with_spacing(
     source: Chart, target: Chart, block: Block, spacing: tuple[int, int], tolerance: float
 ) -> Lattice:
