@@ -60,7 +60,7 @@ class Window:
             if type(widget).__name__ == "NapariQtNotification":
                 widget.hide()
         shot = self.viewer.screenshot(canvas_only=False, flash=False)
-        Image.fromarray(shot[..., :3]).save(IMAGES / f"{name}.jpg", quality=88, subsampling=0)
+        Image.fromarray(shot[..., :3]).save(IMAGES / f"{name}.png", optimize=True)
         self.viewer.close()
 
 
@@ -146,7 +146,7 @@ def conventions() -> None:
         right.set(xlabel=f"{angles[0]}, degrees", ylabel=f"{angles[1]}, degrees")
         for axes, place in ((left, camera.to_pixel(60, 30)[::-1]), (right, (60, 30))):
             axes.plot(*place, "o", color="#ff4d6d", markeredgecolor="white")
-    figure.savefig(IMAGES / "conventions.jpg", dpi=100, pil_kwargs={"quality": 88})
+    figure.savefig(IMAGES / "conventions.png", dpi=100)
 
 
 if __name__ == "__main__":

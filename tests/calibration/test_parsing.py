@@ -48,6 +48,12 @@ def test_every_way_of_saving_gives_the_same_camera(tmp_path, name, saving):
     assert loaded(tmp_path, SAVINGS[saving](TEXTS[name])) == loaded(tmp_path, TEXTS[name])
 
 
+def test_tabs_may_stand_for_some_of_the_indentation(tmp_path):
+    assert loaded(tmp_path, TEXTS["Kalibr omni"].replace("\n  - ", "\n\t- ")) == loaded(
+        tmp_path, TEXTS["Kalibr omni"]
+    )
+
+
 def test_keys_may_be_spelled_otherwise(tmp_path):
     respelled = VINS.replace("model_type: MEI", "ModelType: mei").replace("image_", "IMAGE-")
     assert loaded(tmp_path, respelled) == loaded(tmp_path, VINS)
@@ -191,6 +197,7 @@ def test_a_table_is_read_as_spreadsheets_save_it(tmp_path, content):
         (TABLE.replace("1100", '"1,100"'), "decimals or thousands"),
         (TABLE.replace("10.5", "10,5"), "line 2 has more cells"),
         (TABLE.replace("310", ""), "azimuth on line 3"),
+        ("x,y,az,el\n#DIV/0!,2,3,4", "x on line 2"),
     ],
 )
 def test_an_unclear_table_is_refused_with_the_cause(tmp_path, content, words):

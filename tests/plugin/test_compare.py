@@ -183,7 +183,9 @@ def test_closing_the_widget_takes_its_drawings_along(user, compare, pair):
     user.hover(pair[0], (90, 30))
     user.viewer.window.remove_dock_widget(compare.native)
     user.hover(pair[0], (90, 40))
-    assert [layer.name for layer in user.viewer.layers if layer not in pair] == ["Lens circle"]
+    assert {"Pointer", "Graticule", "Graticule labels"}.isdisjoint(
+        x.name for x in user.viewer.layers
+    )
 
 
 def test_a_missing_choice_is_named(user, compare, notices):

@@ -43,6 +43,15 @@ def test_the_result_is_a_new_layer_beside_its_source(user, converter, disc):
     assert result.contrast_limits == [0, 9000]
 
 
+def test_what_the_lens_did_not_see_is_hatched(user, converter, disc):
+    _, result = user.converted(converter, disc)
+    starts = np.array([result.world_to_data(x) for x in user.viewer.layers["Not seen"].data[:, 0]])
+    longitudes = 360 * (starts[:, 1] + 0.5) / result.data.shape[1] - 180
+    assert 90 < np.abs(longitudes).min() < 93
+    user.set(converter, fov=360)
+    assert "Not seen" not in user.viewer.layers
+
+
 def test_every_control_changes_the_result(user, converter, disc):
     _, result = user.converted(converter, disc)
     changes = {

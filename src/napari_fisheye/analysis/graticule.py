@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_fisheye.geometry import Chart, Equirect, View, mounts, sphere
+from napari_fisheye.geometry import Chart, Equirect, View, sphere
 from napari_fisheye.geometry.sphere import Floats
 
 _SAMPLE = 2.0  # degrees
@@ -48,7 +48,7 @@ def _in_chart(chart: Chart, lons: Floats, lats: Floats, mount: str) -> Graticule
     turns = turns[np.argsort(np.abs((turns - lons[1] / 2 + 180) % 360 - 180))]
     candidates = [*located(lons[:, None], levels), *located(turns, lats[:, None])]
     if mount == "forward":
-        names = [f"{lon:g}°" for lon in mounts.longitudes_for(lons, Equirect(2))]
+        names = [f"{lon:g}°" for lon in np.where(lons > 180, lons - 360, lons)]
     else:
         names = [_COMPASS.get(lon, f"{lon:g}°") for lon in lons.tolist()]
     names += [f"{lat:+g}°" if lat else "" for lat in lats]

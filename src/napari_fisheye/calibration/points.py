@@ -18,6 +18,8 @@ COLUMNS = {
     "azimuth": ("azimuth", "az", "azi", "lon", "longitude"),
     "elevation": ("elevation", "el", "elev", "altitude", "alt", "lat", "latitude"),
 }
+# A spreadsheet's errors, such as #N/A and #DIV/0!, start like comments.
+_COMMENT = re.compile(r"\s*#(?!(N/A|NV|#+|[A-Z/0¡¿]+[!?])$)")
 
 
 def find_column(names: Iterable[object], meaning: str) -> int | None:
@@ -74,7 +76,7 @@ def _with_napari_axes(header: list[str]) -> list[str]:
 
 
 def _is_data(row: list[str], header: list[str]) -> bool:
-    return bool("".join(row).strip()) and not row[0].lstrip().startswith("#") and row != header
+    return bool("".join(row).strip()) and not _COMMENT.match(row[0]) and row != header
 
 
 def _numbers(row: list[str], header: list[str], places: list[int], line: int) -> list[float]:

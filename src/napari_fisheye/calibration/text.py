@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from pathlib import Path
 
 MAX_BYTES = 4 * 2**20
@@ -34,7 +35,9 @@ def read_text(path: Path) -> str:
     except UnicodeDecodeError:
         # Only comments and names can differ between code pages; keys and numbers are ASCII.
         text = raw.decode("cp1252" if encoding == "utf-8" else encoding, errors="replace")
-    text = re.sub(r"\r+\n|\r", "\n", text.translate(_PLAIN)).rstrip("\0")
+    text = re.sub(r"\r+\n|\r", "\n", unicodedata.normalize("NFKC", text).translate(_PLAIN)).rstrip(
+        "\0"
+    )
     if not text.strip():
         raise ValueError("the file is empty")
     if "\0" in text:

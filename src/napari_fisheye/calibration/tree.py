@@ -28,7 +28,11 @@ def parse(text: str) -> Any:
                 return json.loads(uncommented, object_pairs_hook=_mapping)
             # Comments, trailing commas and "1." are not JSON, but people write them.
             text = re.sub(r'("[^"\n]*")|//.*|/\*[^*]{0,999}\*/', lambda m: m[1] or "", uncommented)
-        return _from_yaml(text)
+        # YAML forbids tabs, but editors indent with them, at one width or another.
+        for width in (2, 8) if "\t" in text else ():
+            with suppress(ValueError):
+                return _from_yaml(text.expandtabs(width))
+        return _from_yaml(text.expandtabs(4))
     except RecursionError:
         raise ValueError(f"it is nested deeper than {MAX_DEPTH} levels") from None
 
@@ -104,8 +108,8 @@ def _mapping(pairs: Any) -> dict[str, Any]:
 
 
 def _from_yaml(text: str) -> Any:
-    # OpenCV's "%YAML:1.0" is no valid directive, and editors indent with tabs.
-    text = re.sub(r"(?m)^ *%YAML.*$", "", text.expandtabs(4))
+    # OpenCV's "%YAML:1.0" is no valid directive.
+    text = re.sub(r"(?m)^ *%YAML.*$", "", text)
     text = re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", " ", text)
     events = yaml.parse(text, getattr(yaml, "CBaseLoader", yaml.BaseLoader))
     anchors: dict[str, tuple[Any, int]] = {}

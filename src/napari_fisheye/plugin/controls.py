@@ -59,7 +59,11 @@ _CONTROLS: dict[str, tuple[Callable[..., Any], str, str]] = {
         "Mount",
         "Where the camera looks. Up gives azimuth by elevation, in degrees",
     ),
-    "north": (_angle, "North", "Degrees clockwise from the image's top to north"),
+    "north": (
+        _angle,
+        "North",
+        "Degrees clockwise from the image's top to north; anticlockwise if mirrored",
+    ),
     "fov": (partial(_slider, 1, 360), "Field of view", "Degrees across the whole circle"),
     "projection": (
         partial(_choice, *PROJECTIONS),

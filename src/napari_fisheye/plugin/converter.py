@@ -30,6 +30,7 @@ from napari_fisheye.plugin.docked import (
     sections,
     text_label,
 )
+from napari_fisheye.plugin.hatching import Hatching
 from napari_fisheye.plugin.layers import facts_of, frame_of, unwrapped
 from napari_fisheye.plugin.live import LivePanorama
 from napari_fisheye.plugin.sources import Search
@@ -53,6 +54,7 @@ class Converter(Docked):
         self._after_search: list[Callable[[], object]] = []
         self._exporting, self._searching, self._converting = (self._lane() for _ in range(3))
         self._circles = Circles(self._scene, self._on_circle)
+        self._hatching = Hatching(self._scene)
         self.calibration = Calibration(self, self._scene)
         self.controls = Controls(self._on_edit)
         self.extend(self._parts())
@@ -289,3 +291,4 @@ class Converter(Docked):
     def _shut(self) -> None:
         self._leave_source()
         self._circles.close()
+        self._hatching.close()

@@ -141,7 +141,7 @@ def row(*widgets: Widget) -> Container:
 def form(*widgets: Widget) -> Container:
     made = _tight(Container(widgets=widgets))
     for label in made.native.findChildren(QLabel):
-        label.setFixedWidth(label.fontMetrics().horizontalAdvance("Interpolation: "))
+        label.setFixedWidth(label.fontMetrics().horizontalAdvance("Interpolation:   "))
     return made
 
 

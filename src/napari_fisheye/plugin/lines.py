@@ -4,6 +4,7 @@ import numpy as np
 from napari.layers import Points, Vectors
 
 from napari_fisheye.analysis.graticule import graticule
+from napari_fisheye.geometry.sphere import Floats
 from napari_fisheye.plugin.background import later
 from napari_fisheye.plugin.layers import plane_matrix, to_world, view_of
 from napari_fisheye.plugin.marks import Mark, on_screen
@@ -65,5 +66,17 @@ class Graticule:
         vectors = np.vstack(segments)
         vectors[:, 1] -= vectors[:, 0]
         self._lines.draw(sheet, vectors, edge_width=on_screen(self._scene, 1))
-        text = {"string": "{label}", "color": "white", "size": 9}
-        self._labels.draw(sheet, np.vstack(places), features={"label": labels}, text=text)
+        text = {"string": "{label}", "color": "#ffb02e", "size": 8}
+        kept = _uncrowded(np.vstack(places) / on_screen(self._scene, 1), labels)
+        features = {"label": [labels[number] for number in kept]}
+        self._labels.draw(sheet, np.vstack(places)[kept], features=features, text=text)
+
+
+def _uncrowded(pixels: Floats, labels: list[str]) -> list[int]:
+    """Which labels to show so that none covers another. Short ones, such as N, come first."""
+    kept: list[int] = []
+    for number in sorted(range(len(labels)), key=lambda number: len(labels[number])):
+        room = 12, 9 * len(labels[number])
+        if not (np.abs(pixels[kept] - pixels[number]) < room).all(axis=1).any():
+            kept.append(number)
+    return sorted(kept)

@@ -174,7 +174,10 @@ class Scene:
         for emitter, callback in self._connections(event.value):
             emitter.disconnect(callback)
         if has_pixels(event.value):
-            self.changed.emit()
+            self._tell()
+
+    def _tell(self) -> None:
+        self.changed.emit()
 
     def _connections(self, layer: Layer) -> list[tuple[Any, Any]]:
         places = _PLACE if has_pixels(layer) else ()
@@ -182,6 +185,7 @@ class Scene:
         return [
             *((getattr(layer.events, name), self._on_moved) for name in places),
             *((getattr(layer.events, name), self._on_look) for name in looks),
+            *([(layer.events.visible, self._tell)] if has_pixels(layer) else []),
         ]
 
     def _on_moved(self, event: Any) -> None:

@@ -21,6 +21,9 @@ class Measurements(Container):
         self.frame = pd.DataFrame()
         self._table = Table(name="table")
         self._table.read_only = True
+        self._table.min_height = 130
+        self._table.native.verticalHeader().setDefaultSectionSize(20)
+        self._table.native.verticalHeader().hide()
         self._title = text_label("title")
         save = button("save", "Save as CSV…", "Write all rows at full precision", self._ask_save)
         save.max_width = 140
@@ -28,7 +31,7 @@ class Measurements(Container):
 
     def show_frame(self, title: str, frame: pd.DataFrame) -> None:
         self.frame, shown = frame, frame.head(_MOST_ROWS_SHOWN)
-        self._table.value = {name: [*map(_rounded, shown[name].tolist())] for name in shown}
+        self._table.value = {name: [*map(_spelled, shown[name].tolist())] for name in shown}
         more = f" (the first {len(shown):,} of {len(frame):,} rows)" * (len(shown) < len(frame))
         self._title.value = f"{title}{more}. Angles in degrees, solid angles in steradians."
 
@@ -51,5 +54,5 @@ def show(viewer: Any, title: str, frame: pd.DataFrame) -> None:
     table.native.parentWidget().show()
 
 
-def _rounded(value: float) -> float:
-    return float(f"{value:.6g}") if isinstance(value, float) else value
+def _spelled(value: float) -> str:
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
