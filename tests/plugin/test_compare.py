@@ -72,6 +72,15 @@ def test_the_graticule_follows_the_settings(user, converter, compare, pair):
     assert "Graticule" not in user.viewer.layers
 
 
+def test_the_graticule_catches_up_after_grid_mode(user, converter, compare, pair):
+    user.viewer.canvas.grid.enabled = True
+    user.set(converter, lon_to=100)
+    user.viewer.canvas.grid.enabled = False
+    user.wait()
+    labels = user.viewer.layers["Graticule labels"].features["label"].tolist()
+    assert (labels.count("E"), labels.count("W")) == (2, 1)
+
+
 def test_points_are_carried_both_ways_and_losses_told(user, compare, pair, notices):
     source, panorama = pair
     places = [source.data_to_world(pixel) for pixel in ((90, 30), (1, 1))]

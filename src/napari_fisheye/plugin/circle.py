@@ -77,7 +77,8 @@ class Circles:
             self._redraw.start()
 
     def _draw(self, revive: bool = False) -> None:
-        is_busy = self._is_drawing or self._is_in_hand
+        is_hidden = self.layer is not None and not self.layer.visible
+        is_busy = self._is_drawing or self._is_in_hand or is_hidden
         if self._source is None or is_busy or (self.layer is None and not revive):
             return
         if self.layer is not None and self.layer.nshapes != 2 * len(self._cameras):
@@ -95,6 +96,7 @@ class Circles:
         if before is None:
             self.layer.events.set_data.connect(self._follow_shapes)
             self.layer.events.data.connect(self._follow_shapes)
+            self.layer.events.visible.connect(self._redraw_soon)
 
     def _follow_shapes(self) -> None:
         """Take over what was done to the shapes with napari's tools or from a script."""

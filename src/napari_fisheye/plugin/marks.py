@@ -1,6 +1,7 @@
 """Layers that the widgets draw on: the circle, the graticule, the pointer and residuals."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from napari.layers import Image, Layer
@@ -19,6 +20,7 @@ class Mark:
         self._scene, self._kind, self._name, self._style = scene, kind, name, style
         self._layer: Layer | None = None
         self._hidden_for_grid = False
+        self._pending: Callable[[], None] | None = None
         scene.changed.connect(self._follow_grid)
 
     @property
@@ -44,6 +46,11 @@ class Mark:
             )
             with self._scene.keeping_selection():
                 layers.append(self._layer)
+            self._layer.events.visible.connect(self._catch_up)
+            return
+        # napari fails on a hidden layer whose text gets fewer items.
+        self._pending = None if layer.visible else partial(self.draw, over, data, **properties)
+        if self._pending:
             return
         layer.data = data
         for name, value in properties.items():
@@ -56,7 +63,11 @@ class Mark:
         if self.layer is not None:
             with self._scene.keeping_selection():
                 self._scene.viewer.layers.remove(self._layer)
-        self._layer = None
+        self._layer = self._pending = None
+
+    def _catch_up(self) -> None:
+        if self._pending:
+            self._pending()
 
     def _follow_grid(self) -> None:
         layer, in_grid = self.layer, self._scene.in_grid

@@ -27,6 +27,7 @@ Paths = str | Path | Sequence[str | Path]
 
 _COMPILER_PATIENCE = 2.0  # seconds; enough to load kernels from the disk's cache
 _USUAL_CANVAS = 600, 900
+_LINEAR_LIGHT = "Radiance", "camera RAW"  # far too dark on a screen without a gamma
 
 
 def get_reader(path: Paths) -> Callable[[Paths], list[LayerTuple]] | None:
@@ -43,7 +44,8 @@ def read(path: Paths) -> list[LayerTuple]:
             stated = stated_lens(picture, Settings())
             lens, more = find_lens(picture, stated, Settings())
             notes, state = notes + more, State.of(lens, stated is not None, picture.orientation)
-        layers = layers_of(picture, formats.stem_of(first), state)
+        is_linear = getattr(formats.format_named(first), "name", "") in _LINEAR_LIGHT
+        layers = layers_of(picture, formats.stem_of(first), state, gamma=0.45 if is_linear else 1)
     seam = state.lens.seam if state and isinstance(state.lens, Rig) else None
     for note in notes:
         is_good_news = seam and seam.refined and note == seam.message
