@@ -14,7 +14,7 @@ import numpy as np
 from napari_fisheye import io, threads
 from napari_fisheye.atomic import remove_leftovers
 from napari_fisheye.calibration.frames import SAMPLED_FRAMES
-from napari_fisheye.convert import Conversion, resolve
+from napari_fisheye.convert import resolve
 from napari_fisheye.io import FileError, Picture, files, formats
 from napari_fisheye.io.errors import blaming
 from napari_fisheye.io.runner import Runner
@@ -88,8 +88,7 @@ class Batch:
             picture = open_inputs(job.inputs, self.settings)
             found, is_first = self._lens_of(picture)
             conversion, notes = resolve(picture, self.settings, found)
-            conversion = _suited(conversion, self.settings, job.output)
-            panorama = conversion.applied(picture)
+            panorama = conversion.suited_to(job.output, self.settings).applied(picture)
         io.check_writable(job.output, panorama)
         with blaming(job.output, "cannot be written: "):
             job.output.parent.mkdir(parents=True, exist_ok=True)
@@ -135,15 +134,6 @@ def open_inputs(paths: Sequence[Path], settings: Settings) -> Picture:
     if len(paths) == 2 and settings.dual and max(first.frame_shape) < 1.7 * min(first.frame_shape):
         return Picture.joined([first, files.open_lazily(paths[1])])
     return io.read(paths)
-
-
-def _suited(conversion: Conversion, settings: Settings, output: Path) -> Conversion:
-    """Most players need a video's sides to be even, so a size that we chose is made so."""
-    if formats.suffix_of(output) != ".mp4":
-        return conversion
-    height, width = conversion.grid.shape
-    even = settings.height or height + height % 2, settings.width or width + width % 2
-    return replace(conversion, grid=conversion.grid.resized(even))
 
 
 def _identity(path: Path) -> tuple[int, int] | None:

@@ -1,9 +1,10 @@
 """From a picture and settings to a panorama: the path that the widget, hooks and command share."""
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 from napari_fisheye.geometry import Camera, Equirect, Rig, View
-from napari_fisheye.io import Picture
+from napari_fisheye.io import Picture, formats
 from napari_fisheye.lenses import Found, find_lens, stated_lens
 from napari_fisheye.settings import Settings
 from napari_fisheye.warp import Warp, shared_warp
@@ -30,6 +31,14 @@ class Conversion:
     @property
     def warp(self) -> Warp:
         return shared_warp(self.source, self.grid, self.interpolation, self.fill, self.engine)
+
+    def suited_to(self, output: Path, settings: Settings) -> "Conversion":
+        """Most players need a video's sides to be even, so a size that we chose is made so."""
+        if formats.suffix_of(output) != ".mp4":
+            return self
+        height, width = self.grid.shape
+        even = settings.height or height + height % 2, settings.width or width + width % 2
+        return replace(self, grid=self.grid.resized(even))
 
     def applied(self, picture: Picture) -> Picture:
         """The panorama of a picture. Each frame is warped when it is read."""

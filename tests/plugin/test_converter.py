@@ -298,6 +298,23 @@ def test_an_upset_in_mid_run_is_safe(user, converter, disc, monkeypatch, upset):
     assert result.metadata["camera"].fov == 120
 
 
+def test_a_conversion_is_finished_when_another_source_is_chosen(user, converter, disc):
+    first, second = (user.viewer.add_image(disc, name=name) for name in "ab")
+    user.wait()
+    control(converter, "convert").native.click()
+    control(converter, "source").value = first
+    user.qtbot.waitUntil(lambda: "b panorama" in user.viewer.layers, timeout=60_000)
+    assert "camera" in second.metadata
+    assert first.metadata == {}
+
+
+def test_a_circle_typed_during_the_search_wins(user, converter, disc):
+    converter.select(user.viewer.add_image(disc, name="a"))
+    control(converter, "convert").native.click()
+    user.set(converter, radius=60)
+    assert user.viewer.layers["a panorama"].metadata["camera"].radius == 60
+
+
 def test_export_writes_every_frame_and_can_be_cancelled(user, converter, disc, tmp_path):
     gate = threading.Event()
     gate.set()

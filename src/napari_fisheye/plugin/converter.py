@@ -158,12 +158,17 @@ class Converter(Docked):
             )
             for doubt in outcome.doubts:
                 messages.warn(f"{self._source.current_choice}: {doubt}")
-            waiting, self._after_search = self._after_search, []
-            for action in waiting:
-                action()
+            self._end_search()
 
         self._after_search = []
         self._searching.submit("Looking for the lens", lambda _: search(), take)
+
+    def _end_search(self) -> None:
+        """The lens is settled, by the search or by the user, so do what waited for it."""
+        self._searching.cancel()
+        waiting, self._after_search = self._after_search, []
+        for action in waiting:
+            guarded(action)()
 
     def _once_found(self, action: Callable[[], object]) -> bool:
         """Whether the lens is settled. If not, `action` is called again when it is."""
@@ -198,13 +203,14 @@ class Converter(Docked):
                 raise
 
     def _on_edit(self, name: str, value: Any) -> None:
-        if name in CIRCLE:
-            self._searching.cancel()
         self._change(lambda state: state.edited(name, value))
+        if name in CIRCLE and self._searching.status:
+            self._end_search()
 
     def _on_circle(self, index: int, center: tuple[float, float], radius: float) -> None:
-        self._searching.cancel()
         self._change(lambda state: state.with_circle(index, center, radius))
+        if self._searching.status:
+            self._end_search()
 
     def _on_active(self, event: Any) -> None:
         if isinstance(event.value, Image):

@@ -88,7 +88,7 @@ class LivePanorama:
 
     def preview(self, state: State) -> None:
         self._remember_results()
-        self._state = state
+        self._ask_for(state)
         self._lane.cancel()
         self._rest.start()
         # A preview under way is finished, or a slow machine would show none while dragging.
@@ -99,7 +99,7 @@ class LivePanorama:
     def convert(self, state: State) -> None:
         if frames.engine_for(self.picture().stack) != "auto":
             self.preview(state)  # something to look at while the kernels are compiled
-        self._state = state
+        self._ask_for(state)
         self._convert()
 
     def stop(self) -> None:
@@ -120,15 +120,20 @@ class LivePanorama:
 
     def panoramas(self, state: State, path: Path) -> dict[Path, Picture]:
         """What an export to `path` writes. The names of several channels' files are numbered."""
-        made = [c.conversion.applied(c.picture) for c in self._channels(state, self._sources)]
+        made = [
+            channel.conversion.suited_to(path, state.settings).applied(channel.picture)
+            for channel in self._channels(state, self._sources)
+        ]
         if len(made) == 1:
             return {path: made[0]}
         return {path.with_stem(f"{path.stem}_{n}"): one for n, one in enumerate(made, start=1)}
 
     def settle(self) -> None:
-        """Stop, but leave no preview behind. The lane that finishes it belongs to nobody."""
+        """Give up the widget's lane, but finish what was asked for in one that is nobody's."""
+        is_owed = self._rest.isActive() or self._lane.status is not None
         self.stop()
-        if any(facts_of(layer).complete for layer in self.layers):
+        has_preview = any(facts_of(layer).complete for layer in self.layers)
+        if self._state and (has_preview or (is_owed and self.source in self._scene.viewer.layers)):
             self._lane = Lane()
             self._convert()
             _unfinished.add(self)
@@ -136,6 +141,12 @@ class LivePanorama:
     @property
     def _sources(self) -> list[Layer]:
         return channels_with(self.source, self._scene.viewer.layers)
+
+    def _ask_for(self, state: State) -> None:
+        self._state = state
+        for earlier in [other for other in _unfinished if other.source in self._sources]:
+            earlier.stop()
+            _unfinished.discard(earlier)
 
     def _frame_of(self, layer: Layer) -> int:
         return current_frame(layer, self._scene.viewer.dims.point)
@@ -183,10 +194,10 @@ class LivePanorama:
         channels = self._channels(state, sources)
 
         def work(progress: Progress) -> list[Result]:
-            return [
-                channel.full(lambda share, done=done: progress((done + share) / len(channels)))  # type: ignore[misc]
-                for done, channel in enumerate(channels)
-            ]
+            def report(done: int, share: float) -> None:
+                progress((done + share) / len(channels))
+
+            return [channel.full(partial(report, done)) for done, channel in enumerate(channels)]
 
         self._lane.submit("Converting", work, partial(self._show, state, sources))
 
