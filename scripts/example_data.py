@@ -43,7 +43,7 @@ def canopy(folder: Path) -> None:
     for size in np.geomspace(8, 160, 60):
         a, b, c, phase = generator.normal(size=4)
         clumps += np.sin(size * (a * x + b * y + c * z) + 9 * phase) / size**0.3
-    evenly = clumps.argsort(axis=None).argsort().reshape(camera.shape) / clumps.size
+    evenly = np.searchsorted(np.sort(clumps[z > 0]), clumps) / np.count_nonzero(z > 0)
     is_sky = evenly < np.exp(-0.5 * 2 / np.maximum(z, 1e-6))
     leaves = np.multiply.outer(1.2 - 0.8 * evenly, (52, 92, 36))
     image = np.where(is_sky[..., None], (215, 230, 250), leaves) * (z > 0)[..., None]

@@ -115,7 +115,7 @@ class Calibration:
 
     def new_points(self) -> None:
         self._add_points("Known points", np.empty((0, 2)), np.empty((0, 2))).mode = "add"
-        messages.inform("Click each point; type its angles in Layers > Measure > Features table.")
+        messages.inform("Click each point; type its angles in Layers > Metadata > Features table.")
 
     def fit(self) -> None:
         live, state = self._converter.current()
