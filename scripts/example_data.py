@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from astropy.io import fits
 from PIL import Image
 
@@ -43,7 +44,9 @@ def canopy(folder: Path) -> None:
     for size in np.geomspace(8, 160, 60):
         a, b, c, phase = generator.normal(size=4)
         clumps += np.sin(size * (a * x + b * y + c * z) + 9 * phase) / size**0.3
-    evenly = np.searchsorted(np.sort(clumps[z > 0]), clumps) / np.count_nonzero(z > 0)
+    # Spread evenly from 0 to 1 within each degree of elevation, so that every ring gets its share.
+    rings = np.ceil(np.degrees(lat)).ravel()
+    evenly = pd.Series(clumps.ravel()).groupby(rings).rank(pct=True).to_numpy().reshape(z.shape)
     is_sky = evenly < np.exp(-0.5 * 2 / np.maximum(z, 1e-6))
     leaves = np.multiply.outer(1.2 - 0.8 * evenly, (52, 92, 36))
     image = np.where(is_sky[..., None], (215, 230, 250), leaves) * (z > 0)[..., None]

@@ -14,6 +14,7 @@ STORE_FILES = ("zarr.json", ".zattrs", ".zarray")
 """A reader that accepts folders would be offered every folder, so a store is opened by these."""
 
 _ROW_GAP = 0.04
+_ROOMY_WINDOW = 1366, 740
 
 
 def run(files: Sequence[Path]) -> None:
@@ -42,6 +43,7 @@ def opened(files: Sequence[Path]) -> Any:
         open_lazily(path)  # a bad file is refused before a window appears
     viewer = napari.Viewer()
     viewer.window.add_plugin_dock_widget(PLUGIN, CONVERTER)
+    _make_room(viewer.window)
     scene, first = scene_of(viewer), None
     for path in files:
         bottom = max((box_of(sheet)[1, 0] for sheet in scene.sheets()), default=None)
@@ -53,3 +55,14 @@ def opened(files: Sequence[Path]) -> Any:
     viewer.layers.selection.active = first
     viewer.fit_to_view()
     return viewer
+
+
+def _make_room(window: Any) -> None:
+    """napari's first window is too small for two images and a widget."""
+    from qtpy.QtWidgets import QApplication
+
+    screen: Any = QApplication.primaryScreen()
+    available = screen.availableSize().width(), screen.availableSize().height()
+    wanted = map(min, _ROOMY_WINDOW, available)
+    window.resize(*map(max, window.geometry()[2:], wanted))
+    QApplication.processEvents()  # so that the canvas has its size before results are placed

@@ -21,7 +21,7 @@ class Measurements(Container):
         self.frame = pd.DataFrame()
         self._table = Table(name="table")
         self._table.read_only = True
-        self._table.min_height = 130
+        self._table.min_height = 85
         self._table.native.verticalHeader().setDefaultSectionSize(20)
         self._table.native.verticalHeader().hide()
         self._title = text_label("title")
