@@ -8,12 +8,12 @@ class MissingExtraError(ImportError):
     """An optional dependency is needed and not installed."""
 
 
-def require(module: str, extra: str, purpose: str) -> ModuleType:
+def require(module: str, extra: str, purpose: str, name: str = "") -> ModuleType:
     """Import `module`, or say which extra brings it."""
     try:
         return import_module(module)
     except ImportError as error:
         raise MissingExtraError(
-            f"{purpose} needs {module.partition('.')[0]}; "
+            f"{purpose} needs {name or module.partition('.')[0]}; "
             f'install it with: pip install "napari-fisheye[{extra}]"'
         ) from error

@@ -45,8 +45,8 @@ def refined(nominal: Rig, planes: np.ndarray, slack: Sequence[float] | None) -> 
             front, back = rig.cameras
             message = (
                 f"the seam fits with a correlation of {correlation:.2f}: field {front.fov:.1f}°, "
-                f"back lens at yaw {back.yaw % 360:.2f}°, pitch {back.pitch:.2f}°, "
-                f"roll {back.roll:.2f}°"
+                f"back lens at yaw {back.yaw % 360:z.2f}°, pitch {back.pitch:z.2f}°, "
+                f"roll {back.roll:z.2f}°"
             )
             return replace(rig, seam=SeamFit(True, correlation, message))
         correlation = _Overlap(nominal, fine).correlations(nominal)[0]

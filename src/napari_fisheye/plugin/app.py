@@ -20,7 +20,7 @@ _ROOMY_WINDOW = 1366, 740
 def run(files: Sequence[Path]) -> None:
     if sys.platform == "linux" and not {"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ):
         raise ValueError("there is no display for the viewer; convert needs none")
-    require("qtpy.QtWidgets", "all", "the viewer")
+    require("qtpy.QtWidgets", "all", "the viewer", "Qt")
     import napari
 
     opened(files)
