@@ -3,6 +3,7 @@
 import os
 import threading
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -56,6 +57,7 @@ class Batch:
                 advance(step)
 
             try:
+                progress(0.0)
                 outcome = self._run(job, self.runner.reporting(progress))
             except FileError as error:
                 outcome = Outcome("failed", (str(error),))
@@ -67,10 +69,12 @@ class Batch:
 
         for folder in {job.output.parent for job in self.jobs}:
             remove_leftovers(folder)
-        try:
-            threads.for_each(work, self.jobs, self.runner.files_at_once)
-        finally:
-            stopped.set()
+        # Ctrl-C lands on this thread, so it only waits: a library cut short could go on writing.
+        with ThreadPoolExecutor(1) as pool:
+            try:
+                pool.submit(threads.for_each, work, self.jobs, self.runner.files_at_once).result()
+            finally:
+                stopped.set()
 
     def _run(self, job: Job, runner: Runner) -> Outcome:
         source = job.inputs[0]
