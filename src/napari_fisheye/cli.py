@@ -73,11 +73,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except (KeyboardInterrupt, typer.Abort):
         status = 130
     except Exception as error:
-        from napari_fisheye.io.errors import cause_of
+        from napari_fisheye.io.errors import described
 
         is_usage = hasattr(error, "format_message")
-        named = f"{error.filename}: " if isinstance(error, OSError) and error.filename else ""
-        _say(error.format_message() if is_usage else named + cause_of(error))  # type: ignore[attr-defined]
+        _say(error.format_message() if is_usage else described(error))  # type: ignore[attr-defined]
         status = 2 if is_usage else 1
     sys.exit(status or 0)
 

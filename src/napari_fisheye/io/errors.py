@@ -17,6 +17,12 @@ def cause_of(error: BaseException) -> str:
     return " ".join(str(text).split())
 
 
+def described(error: BaseException) -> str:
+    """`cause_of`, after the file's name where only the error knows it."""
+    named = f"{error.filename}: " if isinstance(error, OSError) and error.filename else ""
+    return named + cause_of(error)
+
+
 @contextmanager
 def blaming(path: str | os.PathLike[str], action: str = "") -> Iterator[None]:
     """Raise any error of the block as a `FileError` of `path`."""

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from napari.utils import notifications
 
 from napari_fisheye.extras import MissingExtraError
-from napari_fisheye.io.errors import cause_of
+from napari_fisheye.io.errors import described
 
 _EXPECTED = (ValueError, TypeError, OSError, MemoryError, MissingExtraError)
 
@@ -25,8 +25,7 @@ def errors_shown() -> Iterator[None]:
     try:
         yield
     except _EXPECTED as error:
-        named = f"{error.filename}: " if isinstance(error, OSError) and error.filename else ""
-        notifications.show_error(_plain(named + cause_of(error)))
+        notifications.show_error(_plain(described(error)))
     except Exception as error:
         notifications.notification_manager.receive_error(type(error), error, error.__traceback__)
 
