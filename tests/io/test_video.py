@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 from napari_fisheye import Equirect, io
-from napari_fisheye.io.video import frames, timeline
+from napari_fisheye.io.video import frames, timeline, track
 from tests.helpers import psnr
 from tests.io.pictures import pixels_of
 from tests.io.videos import H264, PICTURES, SHORT, SOUND, FFmpeg, converted, distance
@@ -83,7 +83,7 @@ def test_a_stream_that_was_joined_in_the_middle(ffmpeg, tmp_path, nothing_kept):
 def test_a_packet_for_each_field_is_not_a_frame(ffmpeg, tmp_path):
     # No free encoder writes such packets, so their times are made up.
     ffmpeg(*PICTURES, *H264, path := tmp_path / "a.mts")
-    times = timeline.read_timeline(path).times
+    times = track.read_first_track(path).timeline.times
     for packets in (np.union1d(times, times + 1501), np.union1d(times, times[:1] + 9)):
         assert timeline._decodable(path, 0, packets).tolist() == times.tolist()
 

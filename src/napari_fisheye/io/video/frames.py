@@ -142,7 +142,7 @@ class _Decoder:
     """An open file, which gives its next frames with their indices."""
 
     def __init__(self, path: Path, number: int, times: np.ndarray) -> None:
-        self._container, self._times = open_video(path), times
+        self._container, self._times = open_video(path, is_known=True), times
         self.close = weakref.finalize(self, self._container.close)
         self._stream = list_video_streams(self._container)[number]
         self._is_untimed = is_untimed(self._container)

@@ -14,15 +14,8 @@ from napari_fisheye.io.picture import Picture
 from napari_fisheye.io.runner import Runner
 from napari_fisheye.io.stack import Stack
 from napari_fisheye.io.video import pixels, sound, spherical, tags
-from napari_fisheye.io.video.timeline import (
-    USUAL_RATE,
-    as_fraction,
-    av,
-    is_bare,
-    list_video_streams,
-    open_video,
-    read_timeline,
-)
+from napari_fisheye.io.video.timeline import USUAL_RATE, av, open_video
+from napari_fisheye.io.video.track import read_first_track
 from napari_fisheye.io.video.yuv_warp import plan_yuv_frames
 
 RECORD_KEY = spherical.RECORD_KEY
@@ -53,14 +46,13 @@ def write(path: Path, picture: Picture, runner: Runner) -> None:
         )
         times, tick, rate = np.arange(len(stack)), Fraction(1, USUAL_RATE), Fraction(USUAL_RATE)
         colour, start = pixels.Colour(), Fraction(0)
-        source = cleanup.enter_context(open_video(picture.video)) if picture.video else None
-        if picture.video and source:
-            original, timeline = list_video_streams(source)[0], read_timeline(picture.video)
+        source = None
+        if picture.video:
+            source = cleanup.enter_context(open_video(picture.video, is_known=True))
+            timeline, rate, colour = read_first_track(picture.video)
             # A broadcast stream or a cut file starts late, but the result starts at 0.
             times, tick = timeline.times[: len(stack)] - timeline.times[0], timeline.tick
-            colour, start = pixels.Colour.of(original), int(timeline.times[0]) * tick
-            stated = as_fraction(original.average_rate or original.guessed_rate)
-            rate = 1 / tick if is_bare(source) else stated or rate
+            start = int(timeline.times[0]) * tick
         video = _video_stream(output, picture, rate, tick)
         stack, encodable, colour = _for_encoder(picture, video.codec_context.pix_fmt, colour)
         colour.tag(video)

@@ -95,6 +95,12 @@ def list_notes(frame: Any, colour: Colour) -> list[str]:
     return found
 
 
+def describe_array(frame: Any) -> tuple[tuple[int, ...], np.dtype]:
+    """The shape and the dtype that `as_array` gives."""
+    shape = (frame.height, frame.width) + (() if _is_grey(frame) else (3,))
+    return shape, np.dtype(np.uint16 if frame.format.components[0].bits > 8 else np.uint8)
+
+
 def as_array(frame: Any) -> np.ndarray:
     """Grey as stored; colour as RGB of 8 bits, or of 16 if it has more than 8."""
     if _is_grey(frame):

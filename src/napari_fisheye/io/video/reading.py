@@ -1,7 +1,6 @@
 """Reading video."""
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import partial
@@ -21,14 +20,8 @@ from napari_fisheye.io.stack import Stack
 from napari_fisheye.io.video import mp4, pixels, sound, spherical, tags
 from napari_fisheye.io.video.frames import Frames
 from napari_fisheye.io.video.planes import Sampling
-from napari_fisheye.io.video.timeline import (
-    decode_bare_frames,
-    is_bare,
-    is_mp4,
-    list_video_streams,
-    open_video,
-    read_timeline,
-)
+from napari_fisheye.io.video.timeline import is_bare, is_mp4, list_video_streams, open_video
+from napari_fisheye.io.video.track import scan_track
 
 _NOT_APPLIED = {"ICC_PROFILE": "ICC profile", "DOVI_RPU_BUFFER": "Dolby Vision data"}
 # A track of one lens is cut close around its circle. Ordinary video is at least 5 by 4.
@@ -45,10 +38,9 @@ def read(path: Path, options: ReadOptions = DEFAULT_OPTIONS) -> Picture:
     with open_video(path) as container:
         streams = list_video_streams(container)
         shapes = [(stream.codec_context.height, stream.codec_context.width) for stream in streams]
-        handler = tags.lower_keys(streams[0].metadata).get("handler_name", "")
-    if _are_cube_strips(shapes, handler):
-        raise ValueError(_NO_FISHEYE)
-    picture = _read_track(path, 0, options)
+        if _are_cube_strips(shapes, tags.lower_keys(streams[0].metadata).get("handler_name", "")):
+            raise ValueError(_NO_FISHEYE)
+        picture = _describe_track(path, container, 0, options)
     is_lens = picture.target is None and (options.join_tracks or _is_square(shapes[0]))
     if is_lens and shapes.count(shapes[0]) == 2:
         return _join(picture, _read_track(path, shapes.index(shapes[0], 1), options))
@@ -78,35 +70,30 @@ def _join(front: Picture, back: Picture) -> Picture:
 
 
 def _read_track(path: Path, number: int, options: ReadOptions) -> Picture:
-    timeline = read_timeline(path, number)
     with open_video(path) as container:
-        stream = list_video_streams(container)[number]
-        first = None
-        with suppress(ValueError):  # PyAV's error for damaged data is one
-            first = next(
-                decode_bare_frames(container) if is_bare(container) else container.decode(stream),
-                None,
-            )
-        if first is None:
-            raise ValueError("no frame of it can be decoded")
-        named = tags.lower_keys(stream.metadata, container.metadata)
-        colour, aspect = pixels.Colour.of(stream), stream.sample_aspect_ratio
-        notes = [*pixels.list_notes(first, colour), *sound.list_notes(container)]
-        if is_bare(container):
-            rate = float(1 / timeline.tick)
-            notes.append(f"it has no time stamps, so {rate:.4g} frames a second are assumed")
-        frames = Frames(path, number, timeline, Sampling.of(stream, first))
-        boxed = path if is_mp4(container) else None
-    attached, sample, seconds = tags.read_side_data(first), pixels.as_array(first), timeline.seconds
+        return _describe_track(path, container, number, options)
+
+
+def _describe_track(path: Path, container: Any, number: int, options: ReadOptions) -> Picture:
+    (timeline, rate, colour), first = scan_track(path, container, number)
+    stream = list_video_streams(container)[number]
+    named, aspect = tags.lower_keys(stream.metadata, container.metadata), stream.sample_aspect_ratio
+    notes = [*pixels.list_notes(first, colour), *sound.list_notes(container)]
+    if is_bare(container):
+        notes.append(f"it has no time stamps, so {float(rate):.4g} frames a second are assumed")
+    attached, seconds = tags.read_side_data(first), timeline.seconds
     notes += [f"its {what} is not applied" for key, what in _NOT_APPLIED.items() if key in attached]
     capture, place_notes = tags.read_capture(named)
     orientation, matrix_notes = tags.read_orientation(attached)
+    frames = Frames(path, number, timeline, Sampling.of(stream, first))
+    stack = Stack(frames, (len(seconds),), *pixels.describe_array(first))
     layout = spherical.VideoLayout()
     if not options.ignore_view:
-        layout = spherical.read_layout(boxed, named, attached, sample.shape)
-    stack = Stack(frames, (len(seconds),), sample.shape, sample.dtype)
+        boxed = path if is_mp4(container) else None
+        layout = spherical.read_layout(boxed, named, attached, stack.frame)
     if layout.left_eye:
-        stack = stack.map_frames(partial(_part, layout.left_eye), sample[layout.left_eye].shape[:2])
+        height, width = np.broadcast_to(0, stack.frame[:2])[layout.left_eye].shape
+        stack = stack.map_frames(partial(_part, layout.left_eye), (height, width))
     picture = Picture(
         stack,
         paths=(path,),

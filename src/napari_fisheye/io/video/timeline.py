@@ -1,8 +1,9 @@
 """Opening a video, and finding when each of its frames is shown."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from fractions import Fraction
-from itertools import dropwhile, islice
+from itertools import chain, dropwhile, islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -40,10 +41,15 @@ class Timeline(NamedTuple):
         return (self.times - self.times[0]) * float(self.tick)
 
 
-def open_video(path: Path) -> Any:
+def open_video(path: Path, is_known: bool = False) -> Any:
+    """FFmpeg decodes a frame to learn a track's format, which takes long for a large one.
+
+    If that format `is_known` already, an MP4 is spared this, since its header tells all the rest.
+    """
+    skipped = {"skip_frame": "all"} if is_known and _starts_like_mp4(path) else {}
     try:
         options = {"format_whitelist": _CONTAINERS}
-        container = av.open(str(path), container_options=options, **_LENIENT_TAGS)
+        container = av.open(str(path), options=skipped, container_options=options, **_LENIENT_TAGS)
     except (FileNotFoundError, PermissionError):
         raise
     except av.FFmpegError as error:
@@ -51,7 +57,15 @@ def open_video(path: Path) -> Any:
     if not list_video_streams(container):
         container.close()
         raise ValueError("it holds no video that can be decoded")
+    for stream in container.streams if skipped else ():
+        if stream.codec_context:
+            stream.codec_context.options = {}  # some versions of PyAV pass them on to the decoders
     return container
+
+
+def _starts_like_mp4(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(8)[4:] == b"ftyp"
 
 
 def list_video_streams(container: Any) -> list[Any]:
@@ -83,20 +97,41 @@ def get_timestamp(frame: Any) -> int | None:
     return frame.dts if frame.pts is None else frame.pts
 
 
-def read_timeline(path: Path, number: int = 0) -> Timeline:
-    with open_video(path) as container:
-        stream = list_video_streams(container)[number]
-        if is_bare(container):
-            rate = as_fraction(stream.guessed_rate) or Fraction(USUAL_RATE)
-            return Timeline(np.arange(_count_frames(path)), 1 / rate, np.zeros(1, int))
-        tick, untimed = as_fraction(stream.time_base), is_untimed(container)
-        listed = _from_index(path, container, stream) if is_mp4(container) else None
+def read_timeline(path: Path, container: Any, number: int) -> tuple[Timeline, Any]:
+    """A track's timeline and its first frame. The container is newly opened, and is used up."""
+    stream = list_video_streams(container)[number]
+    if is_bare(container):
+        rate = as_fraction(stream.guessed_rate) or Fraction(USUAL_RATE)
+        timeline = Timeline(np.arange(_count_frames(path)), 1 / rate, np.zeros(1, int))
+        return timeline, _take_first(decode_bare_frames(container))
+    packets = container.demux(stream)
+    opening = [*islice(packets, _CHECKED_PACKETS)] if is_mp4(container) else []
+    listed = _from_index(path, container, stream, opening) if is_mp4(container) else None
     times, keys = listed or _from_packets(path, number)
     if not len(times):
         raise ValueError("it holds no frames")
-    if not untimed:
-        times = _decodable(path, number, times)
-    return Timeline(times, tick, np.union1d(np.searchsorted(times, keys), [0]))
+    first = _decode_alone(stream, opening[0]) if listed else None
+    if first is None or first.interlaced_frame or get_timestamp(first) != times[0]:
+        if not is_untimed(container):
+            times = _decodable(path, number, times)
+        first = _take_first(frame for p in chain(opening, packets) for frame in p.decode())
+    tick = as_fraction(stream.time_base)
+    return Timeline(times, tick, np.union1d(np.searchsorted(times, keys), [0])), first
+
+
+def _take_first(frames: Iterator[Any]) -> Any:
+    with suppress(ValueError, StopIteration):  # PyAV's error for damaged data is a ValueError
+        return next(frames)
+    raise ValueError("no frame of it can be decoded")
+
+
+def _decode_alone(stream: Any, packet: Any) -> Any:
+    """The frame of a packet, or None. A decoder would otherwise hold it back for the next few."""
+    codec, frames = stream.codec_context, []
+    with suppress(ValueError):
+        frames = [*codec.decode(packet), *codec.decode(None)]
+    codec.flush_buffers()
+    return frames[0] if frames else None
 
 
 def _count_frames(path: Path) -> int:
@@ -123,7 +158,9 @@ def decode_bare_frames(container: Any) -> Iterator[Any]:
     return (frame for packet in packets for frame in codec.decode(packet))
 
 
-def _from_index(path: Path, container: Any, stream: Any) -> tuple[np.ndarray, np.ndarray] | None:
+def _from_index(
+    path: Path, container: Any, stream: Any, opening: list[Any]
+) -> tuple[np.ndarray, np.ndarray] | None:
     """At a steady rate the index says it all, and a large file need not be read through."""
     index = list(getattr(stream, "index_entries", ()))  # PyAV has it from version 17
     with path.open("rb") as file:
@@ -132,7 +169,7 @@ def _from_index(path: Path, container: Any, stream: Any) -> tuple[np.ndarray, np
     steps = np.unique(np.diff([entry.timestamp for entry in index]))
     if len(index) != stream.frames or len(steps) != 1 or any(e.is_discard for e in index):
         return None
-    first = [p.pts for p in islice(container.demux(stream), _CHECKED_PACKETS) if p.size]
+    first = [packet.pts for packet in opening if packet.size]
     if not first or None in first:
         return None
     times = first[0] + steps[0] * np.arange(len(index))
@@ -141,7 +178,7 @@ def _from_index(path: Path, container: Any, stream: Any) -> tuple[np.ndarray, np
 
 
 def _from_packets(path: Path, number: int) -> tuple[np.ndarray, np.ndarray]:
-    with open_video(path) as container:
+    with open_video(path, is_known=True) as container:
         packets = container.demux(list_video_streams(container)[number])
         found = [(p.pts, p.dts, p.is_keyframe) for p in packets if p.size and not p.is_discard]
         by_order = is_untimed(container) or all(shown is None for shown, _, _ in found)
@@ -152,7 +189,7 @@ def _from_packets(path: Path, number: int) -> tuple[np.ndarray, np.ndarray]:
 
 def _decodable(path: Path, number: int, times: np.ndarray) -> np.ndarray:
     """Not every packet gives a frame, so the first frames show which ones do."""
-    with open_video(path) as container:
+    with open_video(path, is_known=True) as container:
         frames = container.decode(list_video_streams(container)[number])
         shown = (time for frame in frames if (time := get_timestamp(frame)) is not None)
         first = list(islice(shown, _CHECKED_FRAMES))
