@@ -2,7 +2,7 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import suppress
 from functools import cache
@@ -10,6 +10,7 @@ from threading import Semaphore
 from typing import TypeVar
 
 Item = TypeVar("Item")
+Result = TypeVar("Result")
 _POLL_SECONDS = 0.1
 
 
@@ -71,6 +72,13 @@ def for_each(work: Callable[[Item], object], items: Iterable[Item], threads: int
             _wait_for(helper)
     for helper in helpers:
         helper.result()
+
+
+def map_each(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """Like `for_each`, but it returns the results in the order of the items."""
+    results: dict[int, Result] = {}
+    for_each(lambda index: results.update({index: work(items[index])}), range(len(items)))
+    return [results[index] for index in range(len(items))]
 
 
 @cache

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_fisheye._utils import arrays
+from napari_fisheye._utils import arrays, threads
 from napari_fisheye.geometry import checks
 from napari_fisheye.io.errors import attribute_errors_to
 
@@ -79,8 +79,34 @@ class Stack:
 
     def sample(self, count: int) -> np.ndarray:
         """Up to `count` frames, spread evenly, along one leading axis."""
-        picks = arrays.pick_evenly(len(self), count).tolist()
-        return self.read(0)[None] if len(picks) == 1 else np.stack([*map(self.read, picks)])
+        return self.take(arrays.pick_evenly(len(self), count).tolist())
+
+    def take(self, indices: Sequence[int]) -> np.ndarray:
+        """Some frames, along one leading axis."""
+        if len(indices) == 1:
+            return self.read(indices[0])[None]
+        frames = np.empty((len(indices), *self.frame), self.dtype)
+
+        def work(place: int) -> None:
+            frames[place] = self.read(indices[place])
+
+        # A video's other frames must be asked for in order, or it would decode some again.
+        keys = self.key_frames
+        is_free = keys is None or np.isin(indices, keys).all()
+        threads.for_each(work, range(len(indices)), 0 if is_free else 1)
+        return frames
+
+    @property
+    def key_frames(self) -> np.ndarray | None:
+        """For a video, the indices of the frames that can be decoded without those before them."""
+        read = self.read
+        if isinstance(read, SideBySideReader):
+            keys = read.stacks[0].key_frames
+        elif isinstance(read, MappedReader | ErrorPathReader):
+            keys = read.stack.key_frames
+        else:
+            keys = getattr(read, "key_frames", None)
+        return None if keys is None else keys[keys < len(self)]
 
     def array(self) -> Any:
         """numpy for a single frame; else a lazy dask array with a chunk for each frame."""

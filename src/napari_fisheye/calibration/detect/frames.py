@@ -33,7 +33,7 @@ def downsample(planes: np.ndarray, steps: tuple[float, float]) -> Floats:
     for side, step in zip(planes.shape[1:3], steps, strict=True):
         centres = (np.arange(3 * max(int(side / step), 1)) + 0.5) * step / 3
         picks.append(np.minimum(centres.astype(int), side - 1))
-    values = _finite(planes.take(picks[0], axis=1).take(picks[1], axis=2)).mean(axis=0)
+    values = _mean_frame(planes[:, picks[0]].take(picks[1], axis=2))
     values = values[0::3] + values[1::3] + values[2::3]
     return (values[:, 0::3] + values[:, 1::3] + values[:, 2::3]) / 9
 
@@ -43,9 +43,13 @@ def interpolate(planes: np.ndarray, rows: Floats, cols: Floats) -> Floats:
     height, width = planes.shape[1:3]
     top = np.clip(np.floor(rows), 0, height - 2).astype(int)
     left = np.clip(np.floor(cols), 0, width - 2).astype(int)
-    corners = top * width + left + np.reshape([0, 1, width, width + 1], (4, *[1] * top.ndim))
-    pixels = planes.reshape(len(planes), -1, planes.shape[3]).take(corners, axis=1)
-    a, b, c, d = _finite(pixels).mean(axis=0)
+    down, across = np.reshape([[0, 0, 1, 1], [0, 1, 0, 1]], (2, 4, *[1] * top.ndim))
+    if planes.flags.c_contiguous:
+        corners = top * width + left + (down * width + across)
+        pixels = planes.reshape(len(planes), -1, planes.shape[3]).take(corners, axis=1)
+    else:
+        pixels = planes[:, top + down, left + across]  # slower, but `take` would copy the frames
+    a, b, c, d = _mean_frame(pixels)
     down, across = (x[..., None].astype(np.float32) for x in (rows - top, cols - left))
     values = (a + across * (b - a)) * (1 - down) + (c + across * (d - c)) * down
     values[(rows < 0) | (rows > height - 1) | (cols < 0) | (cols > width - 1)] = np.nan
@@ -56,10 +60,15 @@ def bin_to_grey(planes: np.ndarray, factor: int) -> Floats:
     """Each frame in grey, as means over squares of `factor` pixels."""
     count, height, width, channels = planes.shape
     height, width = height // factor, width // factor
-    grey = np.zeros((count, height, width), np.float32)
-    for row, col, channel in np.ndindex(factor, factor, channels):
-        grey += planes[:, row::factor, col::factor, channel][:, :height, :width]
+    rows = np.zeros((count, height, width * factor, channels), np.float32)
+    for row in range(factor):
+        rows += planes[:, row : height * factor : factor, : width * factor]
+    grey = np.einsum("nijk->nij", rows.reshape(count, height, width, factor * channels))
     return _finite(grey) / (factor**2 * channels)
+
+
+def _mean_frame(values: np.ndarray) -> Floats:
+    return _finite(values[0]) if len(values) == 1 else _finite(values).mean(axis=0)
 
 
 def _without_alpha(planes: np.ndarray) -> np.ndarray:

@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import chain
 
 import numpy as np
 
+from napari_fisheye._utils import threads
 from napari_fisheye.calibration.circle import Circle
 from napari_fisheye.calibration.detect import frames
 from napari_fisheye.calibration.detect.search import detect_in_frames, estimate_aspect
@@ -108,10 +110,7 @@ def _measured_layouts(
 
 
 def _halves(planes: np.ndarray, windows: Sequence[Window]) -> list[np.ndarray]:
-    return [
-        np.ascontiguousarray(planes[:, top:bottom, left:right])
-        for top, left, bottom, right in windows
-    ]
+    return [planes[:, top:bottom, left:right] for top, left, bottom, right in windows]
 
 
 def _find_circles(
@@ -119,9 +118,8 @@ def _find_circles(
 ) -> tuple[list[Window], float, list[Circle]]:
     found = []
     for windows, aspect in chain(layouts, _measured_layouts(planes, layouts)):
-        circles = [
-            detect_in_frames(half, aspect, full_frame=False) for half in _halves(planes, windows)
-        ]
+        detect = partial(detect_in_frames, pixel_aspect=aspect, full_frame=False)
+        circles = threads.map_each(detect, _halves(planes, windows))
         found.append((windows, aspect, circles))
         if all(circle.confident for circle in circles):
             break

@@ -75,7 +75,7 @@ def _measure_shared_view(rig: Rig, planes: np.ndarray) -> float:
     `planes` are a few frames, as (N, H, W, channels).
     """
     factor = max(int(_STEP / max(rig.steps)), 1)
-    greys = frames.bin_to_grey(planes, factor)
+    greys = frames.bin_to_grey(planes[::2], factor)
     found = []
     for grey in greys:
         first, second = (_detail(grey, factor, camera) for camera in rig.cameras[:2])

@@ -54,6 +54,10 @@ class Frames:
     def __call__(self, index: int) -> np.ndarray:
         return pixels.as_array(self.decode(index))
 
+    @property
+    def key_frames(self) -> np.ndarray:
+        return self._timeline.keys
+
     def decode(self, index: int) -> Any:
         """PyAV's frame, deinterlaced if need be."""
         count = len(self._timeline.times)

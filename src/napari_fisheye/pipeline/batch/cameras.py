@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +13,7 @@ from napari_fisheye._utils.arrays import pick_evenly
 from napari_fisheye.calibration.detect.frames import SAMPLED_FRAMES
 from napari_fisheye.geometry import Rig
 from napari_fisheye.io import Picture
-from napari_fisheye.pipeline.camera.evidence import Evidence, sample_picture
+from napari_fisheye.pipeline.camera.evidence import Evidence, Sampler, sample_picture
 from napari_fisheye.pipeline.camera.result import Calibration
 from napari_fisheye.pipeline.conversion import Conversion, is_panorama, resolve
 from napari_fisheye.pipeline.inputs import open_inputs
@@ -78,8 +78,6 @@ class SharedCameras:
         So a run that is taken up again finds the same circle as the one that was cut short.
         """
         count = len(self._inputs)
-        if count == 1:
-            return sample_picture(picture)  # which spares opening and decoding it again
         spread = pick_evenly(count, SAMPLED_FRAMES).tolist()
         found: list[np.ndarray] = []
         for tried, number in enumerate([*spread, *range(count)]):
@@ -112,8 +110,10 @@ class _BatchEvidence(Evidence):
         super().__init__(picture)
         self._cameras = cameras
 
-    def sample(self) -> np.ndarray:
-        return self._cameras.sample_like(self.picture)
+    def samples(self) -> list[Sampler]:
+        if len(self._cameras) == 1:
+            return super().samples()  # which spares opening and decoding it again
+        return [partial(self._cameras.sample_like, self.picture)]
 
     def series(self) -> Picture:
         return self._cameras.series_like(self.picture)

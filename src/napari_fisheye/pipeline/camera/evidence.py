@@ -1,12 +1,21 @@
 """The pixels in which a camera is looked for."""
 
+import math
 from collections.abc import Callable, Hashable
+from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
+from napari_fisheye._utils.arrays import pick_evenly
 from napari_fisheye.calibration.detect import frames
-from napari_fisheye.io import Picture
+from napari_fisheye.io import Picture, Stack
 from napari_fisheye.pipeline.camera.result import Calibration
+
+Sampler = Callable[[], np.ndarray]
+"""Reads a few frames, as (N, H, W, channels)."""
+
+_QUICKLY_DECODED = 2**28  # pixels; this many take about half a second
 
 
 class Evidence:
@@ -15,9 +24,18 @@ class Evidence:
     def __init__(self, picture: Picture) -> None:
         self.picture = picture
 
-    def sample(self) -> np.ndarray:
-        """A few frames in which to find a circle or a seam, as (N, H, W, channels)."""
-        return sample_picture(self.picture)
+    def samples(self) -> list[Sampler]:
+        """Ways to get a few frames in which to find a circle or a seam. The quickest is first."""
+        return list_samplers(self.picture)
+
+    def find_in_frames(self, find: Callable[[np.ndarray], Calibration]) -> Calibration:
+        """What `find` makes of the first sample that settles it, or else of the last."""
+        *quick, thorough = self.samples()
+        for take_sample in quick:
+            with suppress(ValueError):
+                if (found := find(take_sample())).circle != "guessed":
+                    return found
+        return find(thorough())
 
     def series(self) -> Picture:
         """All the frames to which a camera may be fitted."""
@@ -40,5 +58,25 @@ class PostponedEvidence(Evidence):
 
 
 def sample_picture(picture: Picture, count: int = frames.SAMPLED_FRAMES) -> np.ndarray:
-    """A few frames of a picture, as (N, H, W, channels)."""
-    return frames.sample(picture.stack.sample(count), picture.stack.rgb)
+    """A few frames that are spread over a picture, as (N, H, W, channels)."""
+    return list_samplers(picture, count)[-1]()
+
+
+def list_samplers(picture: Picture, count: int = frames.SAMPLED_FRAMES) -> list[Sampler]:
+    """Where much of a video would have to be decoded, its key frames are taken first.
+
+    If it has too few of them, they may all be dark, so evenly spread frames follow.
+    """
+    stack = picture.stack
+    even, keys = pick_evenly(len(stack), count), stack.key_frames
+    choices = [even]
+    if keys is not None:
+        before = keys[np.searchsorted(keys, even, "right") - 1]
+        if (even - before).sum() * math.prod(picture.frame_shape) > _QUICKLY_DECODED:
+            quick = keys[pick_evenly(len(keys), count)]
+            choices = [quick] if len(quick) == len(even) else [quick, even]
+    return [partial(_take_frames, stack, indices.tolist()) for indices in choices]
+
+
+def _take_frames(stack: Stack, indices: list[int]) -> np.ndarray:
+    return frames.sample(stack.take(indices), stack.rgb)

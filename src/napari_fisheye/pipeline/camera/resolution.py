@@ -1,6 +1,9 @@
 """The one way from a request and a picture to a camera."""
 
 from dataclasses import replace
+from functools import partial
+
+import numpy as np
 
 from napari_fisheye.geometry import Camera, Rig
 from napari_fisheye.geometry.origin import Origin
@@ -26,13 +29,10 @@ def resolve_camera(
 
     def find() -> Calibration:
         if needs_rig:
-            pair = rig.fit_lenses(request, picture, sample := evidence.sample())
-            if not isinstance(pair.camera, Rig):
-                return pair  # only the kind of file spoke of two lenses
-            return replace(pair, lies_on_side=levelling.lies_on_side(pair.camera, sample[0]))
+            return evidence.find_in_frames(partial(_find_rig, request, picture))
         if request.calibrate:
             return fits.to_calibration(fits.calibrate(evidence.series(), request.observation))
-        return circle.find_circle(picture, evidence.sample())
+        return evidence.find_in_frames(partial(circle.find_circle, picture))
 
     found: Calibration | None
     if needs_rig or request.calibrate or (stated is None and request.circle == NO_CIRCLE):
@@ -56,6 +56,13 @@ def resolve_camera(
         found = evidence.examine(lambda: _level(tilted, request.swap, picture))
         resolved = adjustments.adjust_camera(options.camera, found or calibration, picture)
     return replace(resolved, is_law_used=is_law_used, is_provisional=found is None)
+
+
+def _find_rig(request: CameraRequest, picture: Picture, sample: np.ndarray) -> Calibration:
+    pair = rig.fit_lenses(request, picture, sample)
+    if not isinstance(pair.camera, Rig):
+        return pair  # only the kind of file spoke of two lenses
+    return replace(pair, lies_on_side=levelling.lies_on_side(pair.camera, sample[0]))
 
 
 def _level(resolved: ResolvedCamera, is_swapped: bool, picture: Picture) -> Calibration:

@@ -68,7 +68,7 @@ def match_patches(
 ) -> Matches:
     """Look for each patch of the front lens near where the rig puts it in the back one."""
     strip = Strip(max(layout.rows) + layout.size[0] / 2 + layout.reach[0] + step, step)
-    (front, front_seen), (back, back_seen) = (strip.detail(planes, c) for c in rig.cameras)
+    (front, front_seen), (back, back_seen) = strip.details(planes, rig)
     half, reach = (
         np.rint(np.divide(x, step)).astype(int) for x in (np.divide(layout.size, 2), layout.reach)
     )

@@ -51,7 +51,7 @@ def find_offsets(rig: Rig, planes: np.ndarray, fields: tuple[float, float]) -> l
 def _evidence(rig: Rig, planes: np.ndarray, gaps: tuple[float, float]) -> tuple[Floats, Ints]:
     """How well each sector matches at each shift across and along; and the shifts across."""
     strip = Strip(min(_COMPARED + (max(map(abs, gaps)) + _MOST_TILT) / 2, 60), _STEP)
-    (front, front_seen), (back, back_seen) = (strip.detail(planes, c) for c in rig.cameras)
+    (front, front_seen), (back, back_seen) = strip.details(planes, rig)
     height, width = front.shape[1:]
     shifts = np.arange(round((gaps[0] - _MOST_TILT) / _STEP), (gaps[1] + _MOST_TILT) / _STEP + 1)
     shifts = shifts[np.abs(shifts) < height].astype(int)

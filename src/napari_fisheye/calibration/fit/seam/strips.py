@@ -11,7 +11,8 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from napari_fisheye.geometry import Camera
+from napari_fisheye._utils import threads
+from napari_fisheye.geometry import Camera, Rig
 from napari_fisheye.geometry.sphere import Floats, Rays
 from napari_fisheye.geometry.view import Bools
 
@@ -80,6 +81,15 @@ class Strip:
         values = np.zeros((len(planes), *seen.shape, planes.shape[3]), np.float32)
         values[:, seen] = total / taps**2
         return values, seen
+
+    def details(self, planes: np.ndarray, rig: Rig) -> list[tuple[Floats, Bools]]:
+        """The `detail` of each lens."""
+
+        def work(camera: Camera) -> tuple[Floats, Bools]:
+            with np.errstate(all="ignore"):
+                return self.detail(planes, camera)
+
+        return threads.map_each(work, rig.cameras)
 
     def detail(self, planes: np.ndarray, camera: Camera) -> tuple[Floats, Bools]:
         """What changes quickly along the seam, at an even contrast, and where that is known.
