@@ -43,6 +43,11 @@ class Packing:
         slots = (divmod(index, self._per_word) for index in range(count))
         return [self._unpack(words[word], slot * self._bits) for word, slot in slots]
 
+    def gather(self, places: list[Array]) -> Value:
+        """One word from each of `LANES` places."""
+        words = [place.view(self._word).load(1).raw for place in places]
+        return Value(self._code, self._join(words), self._word)
+
     def store(self, channels: list[Value], place: Array) -> None:
         """Write `LANES` pixels in a row. Integers round to nearest and clip."""
         code = self._code
@@ -63,7 +68,7 @@ class Packing:
     def _unpack(self, words: Any, shift: int) -> Value:
         code = self._code
         if self._dtype.kind == "f":
-            return self._bits_as(words, self.real)
+            return Value(code, words, self._word).bits_as(self.real)
         spare = 32 - self._bits
         lower = code.builder.ashr if self._dtype.kind == "i" else code.builder.lshr
         raised = Value(code, words, self._word) << spare - shift
@@ -73,15 +78,12 @@ class Packing:
 
     def _pack(self, value: Value) -> Value:
         if self._dtype.kind == "f":
-            return self._bits_as(value.raw, self._word)
+            return value.bits_as(self._word)
         # Adding 1.5 times 2**mantissa rounds to nearest and leaves the integer in the low bits.
         offset, limits = 1.5 * 2.0 ** np.finfo(self.real).nmant, np.iinfo(self._dtype)
         value = maximum(minimum(value + offset, offset + limits.max), offset + limits.min)
-        whole = self._bits_as(value.raw, np.dtype(f"u{self.real.itemsize}"))
+        whole = value.bits_as(f"u{self.real.itemsize}")
         return whole.to(self._word) & 2**self._bits - 1
-
-    def _bits_as(self, raw: Any, dtype: np.dtype) -> Value:
-        return Value(self._code, self._code.builder.bitcast(raw, llvm_type(dtype, LANES)), dtype)
 
     def _join(self, vectors: list[Any]) -> Any:
         """One vector from a power of two of them."""

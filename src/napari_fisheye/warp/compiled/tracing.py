@@ -130,6 +130,7 @@ class Value:
     __truediv__ = _arithmetic("", "fdiv")
     __floordiv__ = _arithmetic("udiv")  # of numbers that are not negative
     __and__, __or__, __lshift__ = _arithmetic("and_"), _arithmetic("or_"), _arithmetic("shl")
+    __rshift__ = _arithmetic("lshr")  # zeros come in from the left
     __lt__, __le__, __gt__, __ge__ = map(_comparison, ("<", "<=", ">", ">="))
     equals, differs = _comparison("=="), _comparison("!=")
 
@@ -176,6 +177,11 @@ class Value:
             name = "trunc" if not wider else "sext" if old.kind == "i" else "zext"
         cast = getattr(self.code.builder, name)
         return Value(self.code, cast(self.raw, llvm_type(new, self.lanes)), new)
+
+    def bits_as(self, dtype: DTypeLike) -> Value:
+        """Like `view`, for a vector."""
+        lanes = self.lanes * self.dtype.itemsize // np.dtype(dtype).itemsize
+        return Value(self.code, self.code.builder.bitcast(self.raw, llvm_type(dtype, lanes)), dtype)
 
     def _function(self, name: str) -> Value:
         suffix = f"{f'v{self.lanes}' if self.lanes else ''}f{8 * self.dtype.itemsize}"

@@ -5,8 +5,11 @@ integers get weights that are small integers too, which keeps the map of a large
 """
 
 from dataclasses import dataclass
+from functools import reduce
+from operator import add, or_
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from napari_fisheye.geometry import Chart
 from napari_fisheye.warp.compiled.native import Kernel
@@ -29,7 +32,9 @@ class Windows:
     shapes: np.ndarray
     """(groups, 2): the height and width of each group's windows."""
     weights: np.ndarray
-    """For each group in turn, (height, width, LANES)."""
+    """For each group in turn, (height, width, LANES). Bytes are (height, width / 4, LANES, 4)."""
+    totals: np.ndarray
+    """The sum of each window's weights."""
 
     @property
     def at(self) -> np.ndarray:
@@ -37,12 +42,13 @@ class Windows:
 
     @property
     def nbytes(self) -> int:
-        return self.places.nbytes + self.origins.nbytes + self.shapes.nbytes + self.weights.nbytes
+        arrays = self.places, self.origins, self.shapes, self.weights, self.totals
+        return sum(array.nbytes for array in arrays)
 
     def sample(self, frame: np.ndarray, out: np.ndarray, gain: float, offset: float) -> None:
         _sample_windows(
             frame, frame.shape[1], out, self.places, self.origins, self.shapes, len(self.shapes),
-            self.weights, float(gain), float(offset), channels=frame.shape[2],
+            self.weights, self.totals, float(gain), float(offset), channels=frame.shape[2],
         )  # fmt: skip
 
 
@@ -62,13 +68,19 @@ def weigh(source: Chart, outlines: BlockOutlines, precision: np.dtype) -> Window
     density[:] = source.density(rows, cols)
     shapes, sizes = np.hstack([heights, widths]), heights.astype(np.intp) * widths * LANES
     weights = np.empty(sizes.sum(), precision)
+    totals = np.empty(places.size, _choose_sum_type(precision))
     _weigh(
         outlines.nodes[0], outlines.nodes[1], outlines.steps, len(outlines.steps),
         corners, tops, lefts, shapes, len(shapes), density, top * cols.size + left, cols.size,
         np.empty((2, len(outlines.steps), LANES), np.float32), np.empty(sizes.max(), np.float32),
-        weights,
+        weights, totals,
     )  # fmt: skip
-    return Windows(places.flatten(), count, tops * source.shape[1] + lefts, shapes, weights)
+    return Windows(places.flatten(), count, tops * source.shape[1] + lefts, shapes, weights, totals)
+
+
+def _choose_sum_type(precision: np.dtype) -> np.dtype:
+    """Weights of 8 bits serve values of 8 bits, whose sums need no more than float32."""
+    return np.dtype(np.float32 if precision.itemsize == 1 else np.float64)
 
 
 def _chunk_for(precision: np.dtype) -> int:
@@ -81,7 +93,7 @@ def _weigh(
     code: Code, node_rows: Array, node_cols: Array, steps: Array, step_count: Value,
     corners: Array, tops: Array, lefts: Array, shapes: Array, groups: Value,
     density: Array, density_origin: Value, density_width: Value,
-    polygons: Array, window: Array, weights: Array,
+    polygons: Array, window: Array, weights: Array, totals: Array,
 ) -> None:  # fmt: skip
     ys, xs, done = polygons, polygons + step_count * LANES, code.variables(np.int64, 0)
     packing, crops = Packing(code, density.dtype, 1), code.array(np.int64, LANES)
@@ -106,13 +118,27 @@ def _weigh(
                     weight = where(area > _NOISE, area * per_area, 0.0)
                     line[(col + offset) * LANES] = weight
                     largest[0] = maximum(weight, largest.load(LANES))
-        is_whole = weights.dtype.kind == "u"
-        full = code.value(256**weights.dtype.itemsize - 1 if is_whole else 1, np.float32)
-        scale, size = full / largest.load(LANES), height * width * LANES
-        for index in code.range(0, size, LANES):
-            weight = (window + index).load(LANES) * scale
-            weights[done[0] + index] = weight.rint().to(np.int32) if is_whole else weight
+        size = height * width * LANES
+        totals[group * LANES] = _store_weights(window, size, largest.load(LANES), weights + done[0])
         done[0] += size
+
+
+def _store_weights(window: Array, size: Value, largest: Value, weights: Array) -> Value:
+    """Scale a group's weights so that they use all of their dtype. Returns their sums."""
+    code, is_whole = size.code, weights.dtype.kind == "u"
+    scale = code.value(256**weights.dtype.itemsize - 1 if is_whole else 1, np.float32) / largest
+    total, count = code.array(float, LANES), WIDEST_CHUNK if weights.dtype.itemsize == 1 else 1
+    _clear([total])
+    for index in code.range(0, size, count * LANES):
+        parts = [(window + index + k * LANES).load(LANES) * scale for k in range(count)]
+        parts = [part.rint().to(np.int32) if is_whole else part for part in parts]
+        _add([total], [reduce(add, parts)])
+        if count == 1:
+            weights[index] = parts[0]
+        else:
+            word = reduce(or_, (part << 8 * k for k, part in enumerate(parts)))
+            (weights + index).view(np.int32)[0] = word
+    return total.load(LANES)
 
 
 def _cover_row(
@@ -149,13 +175,15 @@ def _clamp(value: Value, high: Value | float) -> Value:
 @Kernel
 def _sample_windows(
     code: Code, frame: Array, width: Value, out: Array, places: Array, origins: Array,
-    shapes: Array, groups: Value, weights: Array, gain: Value, offset: Value, *, channels: int,
+    shapes: Array, groups: Value, weights: Array, totals: Array, gain: Value, offset: Value,
+    *, channels: int,
 ) -> None:  # fmt: skip
     packing, chunk = Packing(code, frame.dtype, channels), _chunk_for(weights.dtype)
-    # Small integers are added up in float32, but only along one row, so that nothing is lost.
-    short = np.float32 if frame.dtype.itemsize <= 2 else np.float64
-    row_sums = [code.array(short, LANES) for _ in range(channels + 1)]
-    sums = [code.array(float, LANES) for _ in range(channels + 1)]
+    is_plane = frame.dtype == weights.dtype == np.uint8 and channels == 1
+    # Small integers are added up in 32 bits, but only along one row, so that nothing is lost.
+    short = np.int32 if is_plane else np.float32 if frame.dtype.itemsize <= 2 else np.float64
+    row_sums = [code.array(short, LANES) for _ in range(channels)]
+    sums = [code.array(totals.dtype, LANES) for _ in range(channels)]
     spare, done = code.array(out.dtype, LANES * channels), code.variables(np.int64, 0)
     for group in code.range(0, groups):
         firsts = [origins[group * LANES + lane].to(np.int64) * channels for lane in range(LANES)]
@@ -168,19 +196,23 @@ def _sample_windows(
             for first in soon:
                 (frame + row * width * channels + first).prefetch()
             for col in code.range(0, shapes[2 * group + 1], chunk):
-                start = frame + (row * width + col) * channels
-                values = packing.load([start + first for first in firsts], chunk)
-                for index in range(chunk):
-                    weight = (weights + done[0] + index * LANES).load(LANES).to(short)
-                    terms = [weight * value for value in values[index * channels :][:channels]]
-                    if frame.dtype.kind == "f":  # a NaN without weight does not count
-                        terms = [where(weight > 0, term, 0.0) for term in terms]
-                    _add(row_sums, [*terms, weight])
+                starts = [frame + (row * width + col) * channels + first for first in firsts]
+                if is_plane:
+                    _add(row_sums, [_multiply_bytes(packing.gather(starts), weights + done[0])])
+                else:
+                    values = packing.load(starts, chunk)
+                    for index, weight in enumerate(_load_weights(weights + done[0], short)):
+                        terms = [weight * value for value in values[index * channels :][:channels]]
+                        if frame.dtype.kind == "f":  # a NaN without weight does not count
+                            terms = [where(weight > 0, term, 0.0) for term in terms]
+                        _add(row_sums, terms)
                 (weights + done[0] + _WEIGHTS_AHEAD).prefetch()
                 done[0] += chunk * LANES
-            _add(sums, [part.load(LANES) for part in row_sums])
-        *fluxes, total = (part.load(LANES) for part in sums)
-        means = [(flux / total * gain + offset).to(packing.real) for flux in fluxes]
+            _add(sums, [part.load(LANES).to(totals.dtype) for part in row_sums])
+        total, scale, shift = (
+            (totals + group * LANES).load(LANES), gain.to(totals.dtype), offset.to(totals.dtype)
+        )  # fmt: skip
+        means = [(flux.load(LANES) / total * scale + shift).to(packing.real) for flux in sums]
         own = places + group * LANES
         lanes = code.variables(np.int32, *range(LANES)).load(LANES)
         is_scattered = (own.load(LANES) - lanes).differs(own[0]).any()
@@ -190,6 +222,22 @@ def _sample_windows(
         for lane in code.range(0, where(is_scattered, LANES, 0)):
             for channel in range(channels):
                 out[own[lane].to(np.int64) * channels + channel] = spare[lane * channels + channel]
+
+
+def _load_weights(weights: Array, dtype: DTypeLike) -> list[Value]:
+    """Those of one chunk, for each of its columns."""
+    if weights.dtype.itemsize > 1:
+        return [(weights + k * LANES).load(LANES).to(dtype) for k in range(2)]
+    words = weights.view(np.int32).load(LANES)
+    return [(words >> 8 * k & 255).to(dtype) for k in range(WIDEST_CHUNK)]
+
+
+def _multiply_bytes(words: Value, weights: Array) -> Value:
+    """For each word, the sum of its four bytes times their weights. A product fits in 16 bits."""
+    values, factors = (x.bits_as(np.uint16) for x in (words, weights.view(np.uint32).load(LANES)))
+    products = (values & 255) * (factors & 255), (values >> 8) * (factors >> 8)
+    even, odd = (product.bits_as(np.int32) for product in products)
+    return (even & 0xFFFF) + (even >> 16) + (odd & 0xFFFF) + (odd >> 16)
 
 
 def _clear(sums: list[Array]) -> None:
