@@ -4,6 +4,7 @@ import atexit
 import ctypes
 import gc
 import logging
+import os
 import sys
 from contextlib import suppress
 
@@ -22,6 +23,8 @@ def tune_for_batch() -> None:
     compiling = logging.getLogger("napari_fisheye.warp.compiled")
     compiling.setLevel(logging.INFO if sys.stderr.isatty() else logging.WARNING)
     compiling.addHandler(_StderrHandler())
+    # OpenBLAS's idle threads would otherwise spin for a tenth of a second on the other cores.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
     # Garbage collection during imports and at exit takes longer than a conversion.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)

@@ -576,8 +576,16 @@ class Camera(coverage.LensChart):
 
     def density(self, rows: Ints, cols: Ints) -> Floats:
         step, table = self._density_by_radius
-        x, y = self.to_plane(rows.astype(np.float32), cols.astype(np.float32))
-        return table.take((np.sqrt(x * x + y * y) / step + 0.5).astype(np.intp), mode="clip")
+        down, across = rows.astype(np.float32), cols.astype(np.float32)
+        if any(self.skew):
+            x, y = self.to_plane(down, across)
+        else:  # a column of rows and a row of columns stay small until they are added
+            x, y = (
+                (across - self.center[1]) / self.focal[1],
+                (down - self.center[0]) / self.focal[0],
+            )
+        radius = np.sqrt((x / step) ** 2 + (y / step) ** 2)
+        return table.take((radius + 0.5).astype(np.intp), mode="clip")
 
     def pixels(self, rays: Rays) -> tuple[Floats, Floats, Floats]:
         local = self._to_camera(rays)

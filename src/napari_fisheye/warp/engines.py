@@ -17,9 +17,8 @@ from napari_fisheye._utils.extras import (
     make_missing_error,
 )
 from napari_fisheye.geometry import Chart, View
-from napari_fisheye.geometry.sphere import Floats
 from napari_fisheye.warp.area import measure_coarseness
-from napari_fisheye.warp.pieces import Block, Piece
+from napari_fisheye.warp.pieces import Block, Overlap, Piece
 
 ENGINES = ("auto", "skimage", "numba")
 INTERPOLATIONS = ("auto", "nearest", "linear", "cubic", "area")
@@ -48,7 +47,11 @@ class Engine(Protocol):
         precision: np.dtype | None,
     ) -> list[Piece]: ...
 
-    def mix(self, out: np.ndarray, at: np.ndarray, under: np.ndarray, opacity: Floats) -> None: ...
+    def copy_overlap(self, out: np.ndarray, overlap: Overlap) -> np.ndarray:
+        """The (pixels, channels) values that `out` has there."""
+
+    def mix(self, out: np.ndarray, overlap: Overlap, under: np.ndarray) -> None:
+        """Let the values `under` show through. Where the opacity is 0, they return bit for bit."""
 
 
 class KernelError(MissingExtraError):

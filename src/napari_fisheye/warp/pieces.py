@@ -11,7 +11,7 @@ import numpy as np
 
 from napari_fisheye.geometry import Chart
 from napari_fisheye.geometry.sphere import Floats
-from napari_fisheye.geometry.view import Ints
+from napari_fisheye.geometry.view import Bools, Ints
 from napari_fisheye.warp.values import cast_to_dtype
 
 # A position this near a pixel's centre is on it, and does not touch a NaN next door.
@@ -32,9 +32,8 @@ class Block(NamedTuple):
 
 
 class Piece(Protocol):
-    @property
-    def at(self) -> np.ndarray:
-        """The indices of the output pixels that it writes."""
+    def mark(self, seen: Bools, first: int) -> None:
+        """Set the output pixels that it writes, in a flat mask that starts at the index `first`."""
 
     @property
     def nbytes(self) -> int: ...
@@ -54,6 +53,25 @@ class SourcePositions(NamedTuple):
         return SourcePositions(self.at[which], self.rows[which], self.cols[which])
 
 
+class Overlap(NamedTuple):
+    """Output pixels that an earlier camera has painted too."""
+
+    runs: np.ndarray
+    """(N, 2): the index of the first pixel of each run, and its length."""
+    opacity: np.ndarray
+    """The later camera's share of each pixel. It is below 1."""
+
+    @classmethod
+    def of(cls, at: Ints, opacity: np.ndarray) -> "Overlap":
+        firsts = np.flatnonzero(np.diff(at, prepend=-2) != 1)
+        return cls(np.column_stack([at[firsts], np.diff(firsts, append=len(at))]), opacity)
+
+    @property
+    def at(self) -> Ints:
+        firsts, counts = self.runs.T
+        return np.arange(counts.sum()) + np.repeat(firsts - (np.cumsum(counts) - counts), counts)
+
+
 def locate(source: Chart, target: Chart, rows: Ints, cols: Ints) -> SourcePositions:
     """The inverse map itself, for those of the target's pixels that the source saw."""
     source_rows, source_cols = source.locate(target.rays(rows * 1.0, cols * 1.0))
@@ -68,10 +86,19 @@ def as_pixels(frame: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Copies:
-    """Pixels that each take one source pixel's value, bit for bit."""
+class ListedPixels:
+    """A piece that lists the indices of the output pixels that it writes."""
 
     at: np.ndarray
+
+    def mark(self, seen: Bools, first: int) -> None:
+        seen[self.at - first] = True
+
+
+@dataclass(frozen=True)
+class Copies(ListedPixels):
+    """Pixels that each take one source pixel's value, bit for bit."""
+
     origin: np.ndarray
 
     @property
@@ -83,10 +110,9 @@ class Copies:
 
 
 @dataclass(frozen=True)
-class Means:
+class Means(ListedPixels):
     """Pixels that are each a weighted mean; those of pixel i are `starts[i]:starts[i + 1]`."""
 
-    at: np.ndarray
     starts: np.ndarray
     origin: np.ndarray
     weights: np.ndarray

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import count
 
 import numpy as np
@@ -13,15 +13,9 @@ from napari_fisheye.geometry import Chart, Rig, View
 from napari_fisheye.geometry.view import Bools
 from napari_fisheye.geometry.vr180 import VR180, split_eyes
 from napari_fisheye.warp.engines import Engine
-from napari_fisheye.warp.pieces import Block, Piece, as_pixels
+from napari_fisheye.warp.pieces import Block, Overlap, Piece
 
-"""Told the share of the work that is done, from any thread. It may raise to stop the work."""
-
-_WEIGHT_BATCH = 2**15
-
-
-def _no_indices() -> np.ndarray:
-    return np.zeros(0, np.int32)
+_WEIGHT_BATCH = 2**14
 
 
 @dataclass
@@ -30,27 +24,23 @@ class _CameraPart:
 
     pieces: list[Piece]
     gain: float = 1.0
-    hidden: np.ndarray = field(default_factory=_no_indices)
-    """Pixels that stay as they were."""
-    shared: np.ndarray = field(default_factory=_no_indices)
-    """Pixels that mix with what was there, by `opacity`."""
-    opacity: np.ndarray = field(default_factory=_no_indices)
+    overlap: Overlap | None = None
 
     @property
     def nbytes(self) -> int:
-        arrays = [*self.pieces, self.hidden, self.shared, self.opacity]
+        arrays = [*self.pieces, *(self.overlap or ())]
         return sum(array.nbytes for array in arrays)  # type: ignore[attr-defined]
 
+    def mark(self, seen: Bools, first: int = 0) -> None:
+        for piece in self.pieces:
+            piece.mark(seen, first)
+
     def paint(self, frame: np.ndarray, out: np.ndarray, engine: Engine, black: float) -> None:
-        pixels = as_pixels(out)
-        kept, under = pixels.take(self.hidden), pixels.take(self.shared)
+        under = engine.copy_overlap(out, self.overlap) if self.overlap else None
         for piece in self.pieces:
             piece.sample(frame, out, self.gain, black * (1 - self.gain))
-        pixels[self.hidden] = kept
-        if len(under):
-            engine.mix(
-                out, self.shared, under.view(out.dtype).reshape(len(under), -1), self.opacity
-            )
+        if self.overlap and under is not None:
+            engine.mix(out, self.overlap, under)
 
 
 class Plan:
@@ -115,8 +105,7 @@ class Plan:
         def work(block: Block) -> None:
             with np.errstate(all="ignore"):
                 for part in self._parts(block):
-                    for piece in part.pieces:
-                        seen.reshape(-1)[piece.at] = True
+                    part.mark(seen.reshape(-1))
 
         threads.for_each(work, self._locks)
         return seen
@@ -165,24 +154,20 @@ def _stitch(
 ) -> None:
     """Set each camera's gain and its opacity in the overlaps. `verbatim` invents no values."""
     width = target.shape[1]
-    covered = np.zeros((block.bottom - block.top) * width, bool)
+    covered, start = np.zeros((block.bottom - block.top) * width, bool), block.top * width
     for index, part in enumerate(parts):
         if rig.gains and not verbatim:
             part.gain = rig.gains[index]
-        at = np.concatenate([_no_indices(), *(piece.at for piece in part.pieces)])
-        overlap = at[covered[at - block.top * width]].astype(np.int32)
-        covered[at - block.top * width] = True
-        opacity = np.empty(len(overlap), np.float32)
-        for first in range(0, len(overlap), _WEIGHT_BATCH):
+        part.mark(own := np.zeros_like(covered), start)
+        shared = start + np.flatnonzero(own & covered)
+        covered |= own
+        opacity = np.empty(len(shared), np.float32)
+        for first in range(0, len(shared), _WEIGHT_BATCH):
             batch = slice(first, first + _WEIGHT_BATCH)
-            rows, cols = np.divmod(overlap[batch], width)
+            rows, cols = np.divmod(shared[batch], width)
             weights = rig.weights(
                 target.rays(rows * 1.0, cols * 1.0), blend=rig.blend and not verbatim
             )
             opacity[batch] = weights[index] / np.maximum(weights[: index + 1].sum(axis=0), 1e-300)
-        partly = (opacity > 0) & (opacity < 1)
-        part.hidden, part.shared, part.opacity = (
-            overlap[opacity == 0],
-            overlap[partly],
-            opacity[partly],
-        )
+        if (shows := opacity < 1).any():
+            part.overlap = Overlap.of(shared[shows], opacity[shows])

@@ -9,7 +9,7 @@ from skimage import transform
 from napari_fisheye.geometry import Chart, View
 from napari_fisheye.geometry.sphere import Floats
 from napari_fisheye.warp import area, pieces
-from napari_fisheye.warp.pieces import Block, Piece, SourcePositions
+from napari_fisheye.warp.pieces import Block, ListedPixels, Overlap, Piece, SourcePositions
 from napari_fisheye.warp.values import cast_to_dtype
 
 # scikit-image makes a float copy of what it is given, so it is given small crops.
@@ -45,20 +45,21 @@ def map_block(
     return [*_interiors(located.only(plain), cubic), *rest]
 
 
-def mix(out: np.ndarray, at: np.ndarray, under: np.ndarray, opacity: Floats) -> None:
-    """Let the values `under` show through some pixels of `out`."""
-    pixels = out.reshape(-1, out.shape[2])
-    under = under.astype(float)
-    pixels[at] = cast_to_dtype(
-        under + opacity[:, None] * (pixels.take(at, axis=0) - under), out.dtype
-    )
+def copy_overlap(out: np.ndarray, overlap: Overlap) -> np.ndarray:
+    return out.reshape(-1, out.shape[2]).take(overlap.at, axis=0)
+
+
+def mix(out: np.ndarray, overlap: Overlap, under: np.ndarray) -> None:
+    pixels, at, opacity = out.reshape(-1, out.shape[2]), overlap.at, overlap.opacity[:, None]
+    below = under.astype(float)
+    mixed = cast_to_dtype(below + opacity * (pixels.take(at, axis=0) - below), out.dtype)
+    pixels[at] = np.where(opacity > 0, mixed, under)
 
 
 @dataclass(frozen=True)
-class Interior:
+class Interior(ListedPixels):
     """Pixels whose neighbours are all in view, and lie within one crop of the frame."""
 
-    at: np.ndarray
     crop: tuple[slice, slice]
     inverse_map: Floats
     cubic: bool

@@ -55,7 +55,7 @@ def shade_planes(
     y, u, v = planes
     key = tuple(np.ravel(to_rgb).tolist())
     down, across = (whole // part for whole, part in zip(y.shape, u.shape, strict=True))
-    brightness = y[::down, ::across]
+    brightness = np.ascontiguousarray(y[::down, ::across])
     for lattice in _lattices(source, views[1], 6, key):
         lattice.mix(brightness, u, v, black)
     for lattice in _lattices(source, views[0], 1, key):
@@ -103,7 +103,6 @@ class _Lattice(NamedTuple):
         parts = [plane[self.window] for plane in (y, u, v)]
         kept = [part[self.rough] for part in parts]
         kernels = _kernels_for(u)
-        y = np.ascontiguousarray(y) if kernels else y
 
         def work(rows: slice) -> None:
             if kernels:
@@ -140,7 +139,8 @@ class _Lattice(NamedTuple):
         return (row * frame.shape[1] + col) * frame[0, 0].size
 
     def _band(self, rows: slice) -> tuple[Any, ...]:
-        return self.lines, self.lines[0].size, self.step, rows.start, rows.stop
+        lines = self.lines if self.lines.flags.c_contiguous else self.lines.swapaxes(1, 2)
+        return lines, lines[0].size, self.step, rows.start, rows.stop
 
 
 def _scale(values: np.ndarray, factors: Floats, zero: int) -> np.ndarray:
@@ -183,6 +183,8 @@ def _lattices(rig: Rig, target: View, count: int, to_rgb: tuple[float, ...] = ()
         node, past = np.divmod(np.arange(right - left), step)
         share = (past / step).astype(np.float32)[:, None]
         lines = nodes.take(node, axis=1) + share * np.diff(nodes, axis=1).take(node, axis=1)
+        if count == 6:  # the kernel for U and V reads a row of each factor
+            lines = np.ascontiguousarray(lines.swapaxes(1, 2)).swapaxes(1, 2)
         down, across = _rough_pixels(nodes, step, (bottom - top, right - left))
         exact = factors(chart, top + down, left + across)
         found.append(_Lattice(np.s_[top:bottom, left:right], step, lines, (down, across), exact))

@@ -8,9 +8,10 @@ import numpy as np
 from napari_fisheye._utils import threads
 from napari_fisheye.geometry import Chart, View
 from napari_fisheye.geometry.sphere import Floats
+from napari_fisheye.geometry.view import Bools
 from napari_fisheye.warp import area, pieces
-from napari_fisheye.warp.compiled import lattice, outlines, runs, sampling, windows
-from napari_fisheye.warp.pieces import Block, Means, Piece
+from napari_fisheye.warp.compiled import lattice, outlines, overlaps, runs, sampling, windows
+from napari_fisheye.warp.pieces import Block, Means, Overlap, Piece
 
 _LARGEST_BLOCK = 2**21
 _SMALLEST_BLOCK = 2**17
@@ -79,8 +80,16 @@ def _map_areas(source: Chart, target: Chart, block: Block, precision: np.dtype) 
     return [*found, *(CompiledMeans(**vars(means)) for means in rest)]
 
 
-def mix(out: np.ndarray, at: np.ndarray, under: np.ndarray, opacity: Floats) -> None:
-    sampling.mix(out, at, len(at), under, opacity, channels=out.shape[2])
+def copy_overlap(out: np.ndarray, overlap: Overlap) -> np.ndarray:
+    under = np.empty((len(overlap.opacity), out.shape[2]), out.dtype)
+    as_bytes = out.view(np.uint8), under.view(np.uint8)
+    overlaps.copy_runs(*as_bytes, overlap.runs, len(overlap.runs), under[0].nbytes)
+    return under
+
+
+def mix(out: np.ndarray, overlap: Overlap, under: np.ndarray) -> None:
+    runs, opacity = overlap
+    overlaps.mix_runs(out, runs, len(runs), under, opacity, channels=out.shape[2])
 
 
 @dataclass(frozen=True)
@@ -94,12 +103,10 @@ class Runs:
     runs: np.ndarray
     method: str
 
-    @property
-    def at(self) -> np.ndarray:
-        rows, first, end = self.runs.T
-        counts = end - first
-        starts = self._corner + rows * self.out_width + first - (np.cumsum(counts) - counts)
-        return np.arange(counts.sum()) + np.repeat(starts, counts)
+    def mark(self, seen: Bools, first: int) -> None:
+        runs.mark(
+            seen.view(np.uint8), self._corner - first, self.out_width, self.runs, len(self.runs)
+        )
 
     @property
     def nbytes(self) -> int:

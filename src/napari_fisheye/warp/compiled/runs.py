@@ -53,6 +53,17 @@ def find(
     return runs[: counts[0]].copy(), doubts[: counts[1]]
 
 
+@Kernel
+def mark(
+    code: Code, seen: Array, corner: Value, width: Value, runs: Array, count: Value
+) -> None:  # fmt: skip
+    """Set the pixels of runs in a mask, in which `corner` is the index of their block's first."""
+    for run in code.range(0, count):
+        row = seen + corner + runs[3 * run].to(np.int64) * width
+        for col in code.range(runs[3 * run + 1], runs[3 * run + 2]):
+            row[col] = 1
+
+
 def _cubic_weights(t: Any) -> list[Any]:
     """Of the nodes at -1, 0, 1 and 2, for the cubic through them."""
     inner, outer = t * (t - 1) / 6, (t + 1) * (t - 2) / 2

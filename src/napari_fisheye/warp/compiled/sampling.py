@@ -9,7 +9,15 @@ import numpy as np
 from napari_fisheye.warp.compiled.native import Kernel
 from napari_fisheye.warp.compiled.packing import LANES, Packing
 from napari_fisheye.warp.compiled.runs import TILE
-from napari_fisheye.warp.compiled.tracing import Array, Code, Value, maximum, minimum, where
+from napari_fisheye.warp.compiled.tracing import (
+    Array,
+    Code,
+    Value,
+    maximum,
+    minimum,
+    round_to,
+    where,
+)
 
 _ROWS_AHEAD = 8
 # Twice the rounding of a position in float32: nearer than this to a pixel's centre is on it.
@@ -180,22 +188,4 @@ def sample_means(
                 sums[c] += weight * pixel[c]
         pixel = out + at[i].to(np.int64) * channels
         for c in range(channels):
-            pixel[c] = _cast_for_storage(sums[c] / total[0] * gain + offset, out.dtype)
-
-
-@Kernel
-def mix(
-    code: Code, out: Array, at: Array, count: Value, under: Array, opacity: Array, *, channels: int
-) -> None:
-    """Let the values `under` show through some pixels of `out`."""
-    for i in code.range(0, count):
-        pixel, share = out + at[i].to(np.int64) * channels, opacity[i]
-        for c in range(channels):
-            below = under[i * channels + c].to(float)
-            pixel[c] = _cast_for_storage(below + share * (pixel[c] - below), out.dtype)
-
-
-def _cast_for_storage(value: Value, dtype: np.dtype) -> Value:
-    if dtype.kind == "f":
-        return value
-    return minimum(maximum(value.rint(), np.iinfo(dtype).min), np.iinfo(dtype).max)
+            pixel[c] = round_to(sums[c] / total[0] * gain + offset, out.dtype)

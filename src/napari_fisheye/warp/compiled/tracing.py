@@ -75,6 +75,14 @@ class Code:
         builder.branch(test)
         builder.position_at_end(after)
 
+    def steps(self, count: Value, lanes: int) -> Iterator[tuple[Value, int]]:
+        """Indices up to `count`, with how many values to take at each: whole vectors, then one."""
+        whole = count // lanes * lanes
+        for index in self.range(0, whole, lanes):
+            yield index, lanes
+        for index in self.range(whole, count):
+            yield index, 1
+
     def shuffle(self, vector: Any, order: Sequence[int], second: Any = None) -> Any:
         mask = ir.Constant(ir.VectorType(INT32, len(order)), list(order))
         second = ir.Constant(vector.type, ir.Undefined) if second is None else second
@@ -207,6 +215,16 @@ def minimum(a: Value, b: Operand) -> Value:
 def maximum(a: Value, b: Operand) -> Value:
     """The greater of two values, or `b` if `a` is NaN."""
     return where(a > b, a, b)
+
+
+def round_to(value: Value, dtype: np.dtype) -> Value:
+    """A float as `dtype`. Integers round to nearest and clip."""
+    if dtype.kind == "f":
+        return value.to(dtype)
+    limits = np.iinfo(dtype)
+    clipped = minimum(maximum(value.rint(), limits.min), limits.max)
+    # Processors convert to 32 signed bits most quickly.
+    return clipped.to(np.int32 if dtype.itemsize < 4 else dtype).to(dtype)
 
 
 class Array:

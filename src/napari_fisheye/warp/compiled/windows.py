@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from napari_fisheye.geometry import Chart
+from napari_fisheye.geometry.view import Bools
 from napari_fisheye.warp.compiled.native import Kernel
 from napari_fisheye.warp.compiled.outlines import SPARE_COLUMNS, WIDEST_CHUNK, BlockOutlines
 from napari_fisheye.warp.compiled.packing import LANES, Packing
@@ -26,7 +27,6 @@ _GROUPS_AHEAD, _WEIGHTS_AHEAD = 32, 2048
 class Windows:
     places: np.ndarray
     """The index of each output pixel. The last is repeated to fill its group."""
-    count: int
     origins: np.ndarray
     """The index of the source pixel at the top left of each window."""
     shapes: np.ndarray
@@ -36,9 +36,8 @@ class Windows:
     totals: np.ndarray
     """The sum of each window's weights."""
 
-    @property
-    def at(self) -> np.ndarray:
-        return self.places[: self.count]
+    def mark(self, seen: Bools, first: int) -> None:
+        seen[self.places - first] = True
 
     @property
     def nbytes(self) -> int:
@@ -75,7 +74,7 @@ def weigh(source: Chart, outlines: BlockOutlines, precision: np.dtype) -> Window
         np.empty((2, len(outlines.steps), LANES), np.float32), np.empty(sizes.max(), np.float32),
         weights, totals,
     )  # fmt: skip
-    return Windows(places.flatten(), count, tops * source.shape[1] + lefts, shapes, weights, totals)
+    return Windows(places.flatten(), tops * source.shape[1] + lefts, shapes, weights, totals)
 
 
 def _choose_sum_type(precision: np.dtype) -> np.dtype:
