@@ -17,6 +17,8 @@ from napari_fisheye.io.stack import Stack
 ImageOpener = Callable[[Path], Image.Image]
 """A format's own class, since `Image.open` has a size limit of its own below ours."""
 
+_PIXELS_AT_ONCE = 2**17
+
 
 def read(opener: ImageOpener, path: Path, options: ReadOptions) -> Picture:
     """The first frame of a file of up to 8 bits, with its tags."""
@@ -90,4 +92,14 @@ def note_resolution(picture: Picture) -> Picture:
 
 def _pixels(opener: ImageOpener, path: Path, mode: str, index: int) -> np.ndarray:
     with exif.silence_warnings(), opener(path) as image:
-        return np.array(image if image.mode == mode else image.convert(mode))
+        return as_array(image if image.mode == mode else image.convert(mode))
+
+
+def as_array(image: Image.Image) -> np.ndarray:
+    """Like `np.array`, which would copy the whole image three times, each into fresh memory."""
+    rows = max(_PIXELS_AT_ONCE // image.width, 1)
+    first = np.asarray(image.crop((0, 0, image.width, 1)))
+    pixels = np.empty((image.height, *first.shape[1:]), first.dtype)
+    for top in range(0, image.height, rows):
+        pixels[top : top + rows] = image.crop((0, top, image.width, min(top + rows, image.height)))
+    return pixels

@@ -23,7 +23,8 @@ def to_linear(values: np.ndarray, white: float) -> np.ndarray:
 def from_linear(values: np.ndarray, white: float) -> np.ndarray:
     """The inverse of `to_linear`."""
     share = values / np.float32(white)
-    curved = 1.055 * np.maximum(share, 0) ** np.float32(1 / 2.4) - 0.055
+    # numpy has vector code for exp and log, but on most processors not for a power.
+    curved = 1.055 * np.exp(np.log(np.maximum(share, 1e-3)) / 2.4) - 0.055
     return np.where(share <= 0.0031308, share * 12.92, curved) * np.float32(white)
 
 

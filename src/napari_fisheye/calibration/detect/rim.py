@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from napari_fisheye.calibration.detect import filters, frames
 from napari_fisheye.geometry.sphere import Floats
-from napari_fisheye.geometry.view import Bools
+from napari_fisheye.geometry.view import Bools, Ints
 
 Sampler = Callable[[Floats, Floats], Floats]
 
@@ -158,10 +158,16 @@ def _steepest_nearby(sample: Sampler, circle: Floats) -> Floats:
     # A sample off the frame gets a neutral score, so that a circle gains nothing by leaving or
     # entering the frame.
     slopes[np.isnan(slopes)] = np.nanmedian(slopes) if np.isfinite(slopes).any() else 0
+    moves, places = _list_moves(slopes.shape[1])
+    return moves[:, np.argmax(slopes.take(places).sum(axis=0))]
+
+
+@cache
+def _list_moves(offsets: int) -> tuple[Ints, Ints]:
+    """(3, moves), and the flat index among the slopes on which each puts the circle at each angle."""
     moves = np.mgrid[-4:5, -4:5, -4:5].reshape(3, -1)
-    places = np.rint(2 * _DESIGN @ moves).astype(int) + slopes.shape[1] // 2
-    scores = np.take_along_axis(slopes, np.clip(places, 0, slopes.shape[1] - 1), axis=1).sum(axis=0)
-    return moves[:, np.argmax(scores)]
+    places = np.clip(np.rint(2 * _DESIGN @ moves).astype(int) + offsets // 2, 0, offsets - 1)
+    return moves, places + offsets * np.arange(len(_AROUND))[:, None]
 
 
 def _steps(

@@ -8,8 +8,9 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import fft
 
-from napari_fisheye._utils import arrays
+from napari_fisheye._utils import arrays, threads
 from napari_fisheye.calibration.circle import Circle
 from napari_fisheye.calibration.detect import frames
 from napari_fisheye.calibration.detect.pair import find_two_circles
@@ -148,8 +149,8 @@ def fit_seam(lenses: Lenses, planes: np.ndarray, *, hold_fov: bool, is_fov_state
     else:
         model = RigModel(nominal, lenses.has_clear_rim)
         fields = min(_FIELDS[0], fov - _FIELD_ERROR), max(_FIELDS[1], fov + _FIELD_ERROR)
-    with np.errstate(all="ignore"):
-        # Two frames of a stack are nearly always enough, and each one takes a second.
+    with np.errstate(all="ignore"), fft.set_workers(threads.count_cores()):
+        # Two frames of a stack are nearly always enough, and each one takes half a second.
         for some in (planes[1::2], planes[::2]) if len(planes) > 2 else (planes,):
             if found := alignment.align(model, some, (max(fields[0], 1), min(fields[1], 360))):
                 return _report_fit(lenses, some, found, hold_fov)

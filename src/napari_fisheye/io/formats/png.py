@@ -108,4 +108,4 @@ def _pixels(path: Path, layout: str, mode: str, index: int) -> np.ndarray:
 def _decoded(path: Path, mode: str, layout: str) -> np.ndarray:
     with PngImageFile(path) as image:
         image.tile = [image.tile[0]._replace(args=layout)]
-        return np.array(image if image.mode == mode else image.convert(mode))
+        return pillow.as_array(image if image.mode == mode else image.convert(mode))

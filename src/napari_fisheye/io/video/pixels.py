@@ -112,7 +112,11 @@ def as_array(frame: Any) -> np.ndarray:
     scaling = _EXACT + (":interl=1" if frame.interlaced_frame else "")
     # The scaler would refuse a reserved code, and it has no use for these two tags.
     untagged = "setparams", "color_trc=unknown:color_primaries=unknown"
-    rgb = _run_filters([frame], untagged, ("scale", scaling), ("format", layout)).to_ndarray()
+    # By way of planes, the scaler gives the same values in little more than half the time.
+    is_quicker = layout == "rgb24" and frame.format.name.startswith(("yuv", "nv"))
+    layouts = ("gbrp", layout) if is_quicker else (layout,)
+    steps = (step for name in layouts for step in (("scale", scaling), ("format", name)))
+    rgb = _run_filters([frame], untagged, *steps).to_ndarray()
     # Memory that the graph lends would never go back to the system.
     return rgb if rgb.flags.owndata else rgb.copy()
 

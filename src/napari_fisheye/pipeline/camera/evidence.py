@@ -1,12 +1,16 @@
 """The pixels in which a camera is looked for."""
 
 import math
+import operator
 from collections.abc import Callable, Hashable
 from contextlib import suppress
 from functools import partial
+from importlib import import_module
+from typing import Any
 
 import numpy as np
 
+from napari_fisheye._utils import threads
 from napari_fisheye._utils.arrays import pick_evenly
 from napari_fisheye.calibration.detect import frames
 from napari_fisheye.io import Picture, Stack
@@ -28,14 +32,22 @@ class Evidence:
         """Ways to get a few frames in which to find a circle or a seam. The quickest is first."""
         return list_samplers(self.picture)
 
-    def find_in_frames(self, find: Callable[[np.ndarray], Calibration]) -> Calibration:
-        """What `find` makes of the first sample that settles it, or else of the last."""
+    def find_in_frames(self, find: Callable[[np.ndarray], Calibration], module: str) -> Calibration:
+        """What `find` makes of the first sample that settles it, or else of the last.
+
+        The `module` that it needs is slow to import, so that is done while frames are decoded.
+        """
+
+        def look(take_sample: Sampler) -> Calibration:
+            steps: list[Callable[[], Any]] = [take_sample, partial(import_module, module)]
+            return find(threads.map_each(operator.call, steps)[0])
+
         *quick, thorough = self.samples()
         for take_sample in quick:
             with suppress(ValueError):
-                if (found := find(take_sample())).circle != "guessed":
+                if (found := look(take_sample)).circle != "guessed":
                     return found
-        return find(thorough())
+        return look(thorough)
 
     def series(self) -> Picture:
         """All the frames to which a camera may be fitted."""

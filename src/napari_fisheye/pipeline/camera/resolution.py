@@ -14,6 +14,9 @@ from napari_fisheye.pipeline.camera.request import NO_CIRCLE, CameraRequest
 from napari_fisheye.pipeline.camera.result import Calibration, ResolvedCamera
 from napari_fisheye.pipeline.options import Options
 
+_RIG_FIT = "napari_fisheye.calibration.fit.rig"
+_CIRCLE_SEARCH = "napari_fisheye.calibration.detect.search"
+
 
 def resolve_camera(
     options: Options, picture: Picture, evidence: Evidence | None = None
@@ -29,10 +32,10 @@ def resolve_camera(
 
     def find() -> Calibration:
         if needs_rig:
-            return evidence.find_in_frames(partial(_find_rig, request, picture))
+            return evidence.find_in_frames(partial(_find_rig, request, picture), _RIG_FIT)
         if request.calibrate:
             return fits.to_calibration(fits.calibrate(evidence.series(), request.observation))
-        return evidence.find_in_frames(partial(circle.find_circle, picture))
+        return evidence.find_in_frames(partial(circle.find_circle, picture), _CIRCLE_SEARCH)
 
     found: Calibration | None
     if needs_rig or request.calibrate or (stated is None and request.circle == NO_CIRCLE):

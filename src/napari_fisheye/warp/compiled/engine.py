@@ -16,7 +16,7 @@ from napari_fisheye.warp.pieces import Block, Means, Overlap, Piece
 _LARGEST_BLOCK = 2**21
 _SMALLEST_BLOCK = 2**17
 _EXACT_BATCH = 2**16
-_AREA_BLOCK_SIDE = 768  # source pixels
+_AREA_BLOCK_SIDE = 1152  # source pixels
 _COARSEST_WINDOWS = 6.0  # degrees; coarser pixels differ too much to share a size of window
 
 
