@@ -6,7 +6,7 @@ from concurrent.futures import CancelledError, Future
 import numpy as np
 import pytest
 
-from napari_fisheye._utils.threads import for_each, wait_for_result
+from napari_fisheye._utils.threads import for_each, map_each, wait_for_result
 
 
 def test_work_within_work_keeps_no_frames_alive():
@@ -76,3 +76,7 @@ def test_a_failed_or_cancelled_future_raises():
         wait_for_result(failed)
     with pytest.raises(CancelledError):
         wait_for_result(cancelled)
+
+
+def test_results_keep_the_order_of_their_items():
+    assert map_each(lambda number: sum(range(number)), [100_000, 3, 0]) == [4_999_950_000, 3, 0]

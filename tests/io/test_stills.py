@@ -10,7 +10,7 @@ import tifffile
 from PIL import Image
 
 from napari_fisheye import Equirect, io
-from napari_fisheye.io import Axis, Capture
+from napari_fisheye.io import Axis, Capture, pillow
 from napari_fisheye.io.formats import tiff
 from tests.io.pictures import SKY, noise, panorama, pixels_of
 
@@ -160,3 +160,10 @@ def test_a_frame_past_the_limit_is_refused_from_its_header(tmp_path):
     (tmp_path / "huge.pgm").write_bytes(b"P5 100000 100000 255\n")
     with pytest.raises(ValueError, match=r"huge\.pgm: .*limit"):
         io.read(tmp_path / "huge.pgm")
+
+
+@pytest.mark.parametrize("mode", ["1", "L", "RGB", "RGBA", "I;16", "F"])
+def test_reading_in_bands_gives_pillow_s_own_array(monkeypatch, mode):
+    monkeypatch.setattr(pillow, "_PIXELS_AT_ONCE", 100)
+    image = Image.fromarray(np.random.default_rng(0).integers(0, 256, (23, 31), "u1")).convert(mode)
+    np.testing.assert_array_equal(pillow.as_array(image), np.array(image), strict=True)

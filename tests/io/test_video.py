@@ -252,3 +252,31 @@ def test_an_insta360_pair_of_files_is_one_dual_picture(ffmpeg, tmp_path):
         ffmpeg(*SHORT, "-frames:v", count, *dated, tmp_path / f"VID_{lens}_001.insv")
     picture = io.read(tmp_path / "VID_00_001.insv")
     assert (picture.dual, picture.stack.shape, len(picture.times)) == (True, (3, 64, 128, 3), 3)
+
+
+def test_a_video_that_was_replaced_gives_its_result_the_new_timing(ffmpeg, tmp_path):
+    path, output = tmp_path / "a.mp4", tmp_path / "out.mp4"
+    for rate in (10, 50):
+        ffmpeg("-f", "lavfi", "-i", f"testsrc2=size=96x64:rate={rate}", *SHORT[4:], path)
+        assert track.read_first_track(path).rate == rate
+        converted(path, output)
+        assert ffmpeg.times(output) == pytest.approx(np.arange(3) / rate)
+        output.unlink()
+
+
+@pytest.mark.parametrize(
+    ("layout", "frame", "dtype"),
+    [
+        ("yuv420p", (64, 96, 3), "u1"),
+        ("yuv444p10le", (64, 96, 3), "u2"),
+        ("bgra", (64, 96, 3), "u1"),
+        ("gray", (64, 96), "u1"),
+        ("gray16le", (64, 96), "u2"),
+    ],
+)
+def test_a_video_s_frames_are_of_the_kind_that_it_announces(ffmpeg, tmp_path, layout, frame, dtype):
+    codec = "-c:v", "ffv1", "-pix_fmt", layout
+    ffmpeg(*PICTURES, *codec, "-frames:v", "2", path := tmp_path / "a.mkv")
+    stack = io.read(path).stack
+    assert (stack.frame, stack.dtype) == (frame, dtype)
+    assert (stack.read(1).shape, stack.read(1).dtype) == (frame, dtype)

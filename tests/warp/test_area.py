@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from napari_fisheye import Camera, Equirect, Warp
+from napari_fisheye import Camera, Equirect, Rig, Warp
 from napari_fisheye.geometry.cubemap import Cubemap
 from napari_fisheye.warp import raster
 from tests.helpers import REAL_LENSES, smooth_sky
+
+WIDE = Camera.from_circle((300, 300), fov=194)
 
 
 @pytest.fixture(params=["skimage", "numba"])
@@ -82,8 +84,9 @@ def test_a_fine_pattern_does_not_alias(engine):
         (Equirect(600), Camera.from_circle((70, 70), yaw=180, pitch=50)),  # a seam and a pole
         (Camera.from_circle((300, 300), fov=220), Cubemap(30)),
         (Cubemap(120), Equirect(100)),
+        (Rig.side_by_side([WIDE, WIDE.oriented(180, 2, 1)]), Equirect(200)),
     ],
-    ids=["fisheye", "full frame", "way back", "to a cube", "from a cube"],
+    ids=["fisheye", "full frame", "way back", "to a cube", "from a cube", "two lenses"],
 )
 def test_the_engines_give_each_pixel_the_same_weights(source, target):
     # Unlike a smooth image, noise shows any weight that is on the wrong pixel.
@@ -93,7 +96,8 @@ def test_the_engines_give_each_pixel_the_same_weights(source, target):
     assert_allclose(found, expected, atol=0.01 * 255)  # a position may differ by 0.01 pixels
     assert np.abs(found - expected).mean() < 0.03
     in_bytes = Warp(source, target, "auto", engine="numba")(noise)
-    assert_allclose(in_bytes, found.clip(0), atol=1)
+    # Each of two lenses is rounded before they are blended.
+    assert_allclose(in_bytes, found.clip(0), atol=1.5 if isinstance(source, Rig) else 1)
 
 
 def test_a_nan_spoils_only_the_pixels_that_cover_it(engine):

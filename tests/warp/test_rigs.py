@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from napari_fisheye import Camera, Equirect, Rig, Warp, carry_points, to_equirect
+from napari_fisheye.warp import shared_warp
 from tests.helpers import REAL_LENSES, degrees_apart, smooth_sky
 
 FRONT = Camera.from_circle((120, 120), fov=200)
@@ -74,3 +75,21 @@ def test_points_of_either_lens_find_their_direction():
 def test_cameras_of_different_frames_are_refused():
     with pytest.raises(ValueError, match="side_by_side"):
         Rig([FRONT, BACK])
+
+
+@engines
+def test_shots_of_one_rig_share_a_map_but_keep_their_own_gains(engine):
+    shots = [replace(PAIR, gains=gains) for gains in ((1, 0.5), (2, 1), ())]
+    warps = [shared_warp(rig, GRID, engine=engine) for rig in shots]
+    assert warps[0]._plans is warps[2]._plans
+    fronts_and_backs = [warp(TWO_TONES)[90, [180, 0]].tolist() for warp in warps]
+    assert fronts_and_backs == [[100, 100], [200, 200], [100, 200]]
+
+
+@engines
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+def test_a_lens_that_does_not_count_in_the_overlap_leaves_no_trace(engine, dtype):
+    image = np.where(TWO_TONES == 100, 0.1, np.nan).astype(dtype)
+    equator = Warp(replace(PAIR, blend=False), GRID, engine=engine)(image)[90]
+    assert equator[97:263] == pytest.approx(0.1)  # the back lens reaches to 78 degrees or less
+    assert np.isnan(equator[:85]).all()

@@ -1,7 +1,7 @@
 """An inverse map, built and applied a block at a time on all cores."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import count
 
@@ -22,23 +22,26 @@ _WEIGHT_BATCH = 2**14
 class _CameraPart:
     """One camera's pixels in a block, painted over those of the cameras before it."""
 
+    number: int
+    """Its place among the source's charts."""
     pieces: list[Piece]
-    gain: float = 1.0
     overlap: Overlap | None = None
 
     @property
     def nbytes(self) -> int:
         arrays = [*self.pieces, *(self.overlap or ())]
-        return sum(array.nbytes for array in arrays)  # type: ignore[attr-defined]
+        return sum(array.nbytes for array in arrays)
 
     def mark(self, seen: Bools, first: int = 0) -> None:
         for piece in self.pieces:
             piece.mark(seen, first)
 
-    def paint(self, frame: np.ndarray, out: np.ndarray, engine: Engine, black: float) -> None:
+    def paint(
+        self, frame: np.ndarray, out: np.ndarray, engine: Engine, gain: float, black: float
+    ) -> None:
         under = engine.copy_overlap(out, self.overlap) if self.overlap else None
         for piece in self.pieces:
-            piece.sample(frame, out, self.gain, black * (1 - self.gain))
+            piece.sample(frame, out, gain, black * (1 - gain))
         if self.overlap and under is not None:
             engine.mix(out, self.overlap, under)
 
@@ -73,12 +76,14 @@ class Plan:
         frames: np.ndarray | list[np.ndarray],
         fill: np.ndarray,
         progress: Progress | None,
+        gains: Sequence[float],
         black: float = 0.0,
     ) -> np.ndarray:
         """Resample (N, H, W, channels) frames that are C-contiguous and in native byte order.
 
-        A gain multiplies each value's distance from `black`.
+        The `gains`, if there are any, multiply the distance of each chart's values from `black`.
         """
+        gains = () if self._interpolation == "nearest" else gains  # it invents no values
         blank = not fill.view(np.uint8).any()
         shape = (len(frames), *self._target.shape, len(fill))
         outs = np.zeros(shape, fill.dtype) if blank else np.empty(shape, fill.dtype)
@@ -92,19 +97,21 @@ class Plan:
                     if not blank:
                         out[block.slices] = fill_row[block.left : block.right]
                     for part in parts:
-                        part.paint(frame, out, self._engine, black)
+                        gain = gains[part.number] if gains else 1.0
+                        part.paint(frame, out, self._engine, gain, black)
                     if progress:
                         progress(next(done) / (len(frames) * len(self._locks)))
 
         threads.for_each(work, self._locks)
         return outs
 
-    def footprint(self) -> Bools:
+    def footprint(self, is_map_wanted: bool) -> Bools:
+        """The pixels that it writes. Without a later use for the map, less of it is built."""
         seen = np.zeros(self._target.shape, bool)
 
         def work(block: Block) -> None:
             with np.errstate(all="ignore"):
-                for part in self._parts(block):
+                for part in self._parts(block) if is_map_wanted else self._build(block, False):
                     part.mark(seen.reshape(-1))
 
         threads.for_each(work, self._locks)
@@ -114,7 +121,7 @@ class Plan:
         with self._locks[block]:
             if block in self._kept:
                 return self._kept[block]
-            parts = [part for chart in self._target.charts for part in self._build(chart, block)]
+            parts = list(self._build(block, True))
             size = sum(part.nbytes for part in parts)
             with self._accounts:
                 if self.nbytes + size <= self.budget:
@@ -122,24 +129,22 @@ class Plan:
                     self.nbytes += size
             return parts
 
-    def _build(self, target: Chart, block: Block) -> Iterator[_CameraPart]:
-        top, left = map(max, block[:2], target.bounds[:2])
-        bottom, right = map(min, block[2:], target.bounds[2:])
-        if top >= bottom or left >= right:
-            return iter(())
-        source, block = self._source, Block(top, left, bottom, right)
-        verbatim, eye = self._interpolation == "nearest", self._eye_for(target)
-        parts = [
-            _CameraPart(
-                self._engine.map_block(chart, target, block, self._interpolation, self._precision)
-            )
-            for chart in (source.charts if eye is None else [source.charts[eye]])
-        ]
-        if isinstance(source, Rig) and eye is None:
-            _stitch(source, target, block, parts, verbatim)
-        elif isinstance(source, Rig) and eye is not None and source.gains and not verbatim:
-            parts[0].gain = source.gains[eye]
-        return (part for part in parts if part.pieces)
+    def _build(self, whole: Block, is_stitched: bool) -> Iterator[_CameraPart]:
+        source, settings = self._source, (self._interpolation, self._precision)
+        for target in self._target.charts:
+            top, left = map(max, whole[:2], target.bounds[:2])
+            bottom, right = map(min, whole[2:], target.bounds[2:])
+            if top >= bottom or left >= right:
+                continue
+            block, eye = Block(top, left, bottom, right), self._eye_for(target)
+            parts = [
+                _CameraPart(number, self._engine.map_block(chart, target, block, *settings))
+                for number, chart in enumerate(source.charts)
+                if eye in (None, number)
+            ]
+            if is_stitched and isinstance(source, Rig) and eye is None:
+                _stitch(source, target, block, parts, self._interpolation == "nearest")
+            yield from (part for part in parts if part.pieces)
 
     def _eye_for(self, target: Chart) -> int | None:
         """The one eye of a stereo source that a chart is made from, or None if all parts count."""
@@ -152,12 +157,10 @@ class Plan:
 def _stitch(
     rig: Rig, target: Chart, block: Block, parts: list[_CameraPart], verbatim: bool
 ) -> None:
-    """Set each camera's gain and its opacity in the overlaps. `verbatim` invents no values."""
+    """Set each camera's opacity in the overlaps. `verbatim` invents no values."""
     width = target.shape[1]
     covered, start = np.zeros((block.bottom - block.top) * width, bool), block.top * width
     for index, part in enumerate(parts):
-        if rig.gains and not verbatim:
-            part.gain = rig.gains[index]
         part.mark(own := np.zeros_like(covered), start)
         shared = start + np.flatnonzero(own & covered)
         covered |= own

@@ -22,7 +22,7 @@ from napari_fisheye.warp.values import cast_to_dtype
 
 _SPACING = 0.75  # degrees between the lattice's nodes, at most
 _SMOOTH = 0.01  # how far a node may lie off the line through its neighbours
-_ROWS_AT_ONCE = 64
+_PIXELS_AT_ONCE = 2**20
 _WORTH_COMPILING = 2**18  # pixels
 _COMPILED_TYPES = tuple(map(np.dtype, (np.uint8, np.uint16, np.float32)))
 
@@ -95,7 +95,7 @@ class _Lattice(NamedTuple):
                     return
             part[rows] = _scale(part[rows], self._factors(rows), zero)
 
-        threads.for_each(work, self._bands())
+        threads.for_each(work, self._bands(bool(kernels)))
         part[self.rough] = _scale(kept, self.exact, zero)
 
     def mix(self, y: np.ndarray, u: np.ndarray, v: np.ndarray, black: Sequence[int]) -> None:
@@ -120,13 +120,14 @@ class _Lattice(NamedTuple):
             values = [part[rows] for part in parts]
             parts[1][rows], parts[2][rows] = _mix(values, self._factors(rows), black)
 
-        threads.for_each(work, self._bands())
+        threads.for_each(work, self._bands(bool(kernels)))
         parts[1][self.rough], parts[2][self.rough] = _mix(kept, self.exact, black)
 
-    def _bands(self) -> list[slice]:
-        height = self.window[0].stop - self.window[0].start
-        tops = range(0, height, _ROWS_AT_ONCE)
-        return [slice(top, min(top + _ROWS_AT_ONCE, height)) for top in tops]
+    def _bands(self, is_compiled: bool) -> list[slice]:
+        """numpy gets narrower ones, since each of its steps makes an array."""
+        height, width = (side.stop - side.start for side in self.window)
+        rows = max((_PIXELS_AT_ONCE if is_compiled else _PIXELS_AT_ONCE // 8) // width, 1)
+        return [slice(top, min(top + rows, height)) for top in range(0, height, rows)]
 
     def _factors(self, rows: slice) -> Floats:
         line, past = np.divmod(np.arange(rows.start, rows.stop), self.step)

@@ -6,6 +6,7 @@ import math
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -102,8 +103,10 @@ class Warp:
         """True for each output pixel whose centre the source saw."""
         views, dtype = (self._source, self._target), np.dtype(np.float32)
         if engines.pick_interpolation(self._interpolation, *views, dtype) == "area":
-            return Warp(*views, "linear", None, self._engine).footprint  # it needs no weights
-        seen = self._run(dtype, Plan.footprint)
+            plain = Warp(*views, "linear", None, self._engine)  # it needs no weights
+            seen = plain._run(dtype, lambda plan: plan.footprint(is_map_wanted=False))
+        else:
+            seen = self._run(dtype, lambda plan: plan.footprint(is_map_wanted=True))
         seen.flags.writeable = False
         return seen
 
@@ -157,7 +160,8 @@ class Warp:
         )
         work = np.dtype(np.uint8) if dtype.kind == "b" else fill.dtype
         out = self._run(
-            dtype, lambda plan: plan.apply(frames.view(work), fill.view(work), progress)
+            dtype,
+            lambda plan: plan.apply(frames.view(work), fill.view(work), progress, self._gains),
         )
         if has_shading(self._source) and self._interpolation != "nearest" and dtype.kind != "b":
             shade(self._source, self._target, out, compiled=self._engine != "skimage")
@@ -175,7 +179,8 @@ class Warp:
         dtype = planes[0].dtype
         frames = [np.ascontiguousarray(plane)[..., None] for plane in planes]
         fill = values.fill_pixel(self._fill, dtype, 1)
-        return self._run(dtype, lambda plan: plan.apply(frames, fill, None, black))[..., 0]
+        out = self._run(dtype, lambda plan: plan.apply(frames, fill, None, self._gains, black))
+        return out[..., 0]
 
     def __repr__(self) -> str:
         return "Warp({!r}, {!r}, interpolation={!r}, fill={!r}, engine={!r})".format(*self.settings)
@@ -188,6 +193,10 @@ class Warp:
     def settings(self) -> tuple[View, View, str, Fill, str]:
         """The arguments that it was made with."""
         return self._source, self._target, self._interpolation, self._fill, self._engine
+
+    @property
+    def _gains(self) -> Sequence[float]:
+        return self._source.gains if isinstance(self._source, Rig) else ()
 
     @property
     def _nbytes(self) -> int:
@@ -223,10 +232,15 @@ _shared_lock = threading.Lock()
 def shared_warp(
     source: View, target: View, interpolation: str = "auto", fill: Fill = None, engine: str = "auto"
 ) -> Warp:
-    """The process's one `Warp` with these settings. The least used go as the maps grow."""
+    """A `Warp` with the process's one map for these settings. The least used go as maps grow."""
     new = Warp(source, target, interpolation, fill, engine)
+    # Each shot of a rig has its own brightness, which does not change the map.
+    lenses = replace(source, gains=(), shading=()) if isinstance(source, Rig) else source
     with _shared_lock:
-        warp = _shared.setdefault(key := repr(new), new)
+        warp = _shared.setdefault(key := repr((lenses, *new.settings[1:])), new)
+        if repr(warp) != repr(new):
+            new._plans, new._lock = warp._plans, warp._lock
+            warp = _shared[key] = new
         _shared.move_to_end(key)
         while len(_shared) > _SHARED_COUNT or (
             len(_shared) > 1 and sum(kept._nbytes for kept in _shared.values()) > SHARED_BYTES

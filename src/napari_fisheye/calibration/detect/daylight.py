@@ -33,9 +33,9 @@ class Sky(NamedTuple):
 
     def correlate(self, ups: Floats) -> Floats:
         """For (N, 3) candidates for up, the correlation of being sky with lying high."""
-        heights = np.tanh(2 * ups @ self.rays.T)
+        heights = np.tanh((2 * ups).astype(np.float32) @ self.rays.T.astype(np.float32))
         heights -= heights.mean(axis=1, keepdims=True)
-        sky = self.is_sky - self.is_sky.mean()
+        sky = (self.is_sky - self.is_sky.mean()).astype(np.float32)
         return heights @ sky / (np.linalg.norm(heights, axis=1) * np.linalg.norm(sky) + 1e-12)
 
     def leaks(self, ups: Floats) -> Floats:

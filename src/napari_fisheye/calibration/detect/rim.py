@@ -152,7 +152,7 @@ def _slopes(sample: Sampler, circle: Floats, reach: int, size: float, radii: int
     return np.linalg.norm(filters.correlate(profiles, kernel, axis=1)[:, 3:-3], axis=2)
 
 
-def _steepest_nearby(sample: Sampler, circle: Floats) -> Floats:
+def _steepest_nearby(sample: Sampler, circle: Floats) -> Ints:
     """Of all moves by a few pixels, the one that lays the circle on the most steps."""
     slopes = np.sqrt(_slopes(sample, circle, 9, 1.0))
     # A sample off the frame gets a neutral score, so that a circle gains nothing by leaving or
@@ -164,7 +164,7 @@ def _steepest_nearby(sample: Sampler, circle: Floats) -> Floats:
 
 @cache
 def _list_moves(offsets: int) -> tuple[Ints, Ints]:
-    """(3, moves), and the flat index among the slopes on which each puts the circle at each angle."""
+    """The (3, N) moves, and for each angle the flat index of the slope that each move reaches."""
     moves = np.mgrid[-4:5, -4:5, -4:5].reshape(3, -1)
     places = np.clip(np.rint(2 * _DESIGN @ moves).astype(int) + offsets // 2, 0, offsets - 1)
     return moves, places + offsets * np.arange(len(_AROUND))[:, None]

@@ -79,7 +79,7 @@ class Strip:
         offsets = ((np.arange(taps) + 0.5) / taps - 0.5) * pixels
         total = sum(_interpolate(planes, rows + i, cols + j) for i in offsets for j in offsets)
         values = np.zeros((len(planes), *seen.shape, planes.shape[3]), np.float32)
-        values[:, seen] = total / taps**2
+        values[:, seen] = np.divide(total, taps**2).swapaxes(1, 2)
         return values, seen
 
     def details(self, planes: np.ndarray, rig: Rig) -> list[tuple[Floats, Bools]]:
@@ -123,13 +123,14 @@ class Strip:
 
 
 def _interpolate(planes: np.ndarray, rows: Floats, cols: Floats) -> Floats:
-    """(frames, places, channels) values at places that lie well inside the frame."""
+    """(frames, channels, places) values at places that lie well inside the frame."""
     top, left, width = rows.astype(np.intp), cols.astype(np.intp), planes.shape[2]
     frames, first = [plane.reshape(-1, planes.shape[3]) for plane in planes], top * width + left
+    # numpy is slow along a short last axis, so the channels do not stay last.
     a, b, c, d = (
-        np.array([pixels.take(first + step, axis=0) for pixels in frames], np.float32)
+        np.array([pixels.take(first + step, axis=0).T for pixels in frames], np.float32)
         for step in (0, 1, width, width + 1)
     )
-    down, across = (x[:, None].astype(np.float32) for x in (rows - top, cols - left))
+    down, across = (x.astype(np.float32) for x in (rows - top, cols - left))
     upper = a + across * (b - a)
     return upper + down * (c + across * (d - c) - upper)
