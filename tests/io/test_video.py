@@ -123,6 +123,17 @@ def test_the_decoding_grows_in_step_with_the_frames(
     assert 500 < len(decoded) <= most * 600
 
 
+def test_large_frames_are_not_decoded_on_the_way_to_a_key_frame(ffmpeg, tmp_path, monkeypatch):
+    ffmpeg(*PICTURES, *H264, "-sc_threshold", "0", path := tmp_path / "a.mp4")
+    stack, decoded = io.read(path).stack, []
+    monkeypatch.setattr(frames, "_NEAR_PIXELS", 4 * 96 * 64)
+    monkeypatch.setattr(frames.threads, "count_cores", lambda: 2)
+    monkeypatch.setattr(frames, "get_timestamp", lambda frame: decoded.append(1) or frame.pts)
+    found = [stack.read(index) for index in (0, 20, 40, 60)]
+    assert len(decoded) == 4
+    assert distance(found, ffmpeg.frames(path)[:61:20]).max() < 1
+
+
 def is_open(path):
     return str(path) in [file.path for file in psutil.Process().open_files()]
 

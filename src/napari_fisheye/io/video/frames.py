@@ -27,7 +27,7 @@ IDLE_SECONDS = 3.0
 """After this long without a read the file is closed, since Windows cannot move an open file."""
 
 _KEPT_BYTES = 128 * 2**20
-_NEAR = 32
+_NEAR_FRAMES, _NEAR_PIXELS = 32, 2**26  # the most that is decoded to spare a seek
 _REORDERED = 16
 
 
@@ -87,8 +87,7 @@ class Frames:
         keys = self._timeline.keys
         place = int(np.searchsorted(keys, index, "right")) - 1
         key, earlier_key = int(keys[place]), int(keys[max(place - 1, 0)])
-        position = self._decoder.next if self._decoder else -1
-        if 0 <= position <= index and position + _NEAR > key and (frame := self._until(index)):
+        if self._decoder and self._decoder.is_near(index, key) and (frame := self._until(index)):
             return frame
         # Some containers land after the time asked for, and the first frames of an open group
         # of pictures need the group before it. So each further try starts earlier.
@@ -166,6 +165,13 @@ class _Decoder:
         )
         self.next = 0
         """The index of the frame that comes next, or -1 if it is not known."""
+
+    def is_near(self, index: int, key: int) -> bool:
+        """Whether decoding onward reaches a frame sooner than a seek to its key frame does."""
+        area = max(self._stream.codec_context.width * self._stream.codec_context.height, 1)
+        # Threads ask slightly out of order, and a seek would pass over the frames of the others.
+        reach = min(max(_NEAR_PIXELS // area, 2 * threads.count_cores()), _NEAR_FRAMES)
+        return 0 <= self.next <= index and key < self.next + reach
 
     def seek(self, index: int) -> None:
         self._container.seek(int(self._times[index]), stream=self._stream)
