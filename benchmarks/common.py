@@ -18,7 +18,7 @@ ENCODER = [word for key, value in mp4.ENCODER.items() for word in (f"-{key}", va
 """ffmpeg's flags for the H.264 that we write."""
 MOUNTS = {"forward": (0, 0), "up": (180, 90)}
 _SECONDS_EACH = 2
-_MOST_TURNS, _SECONDS_OF_A_RACE = 5, 25
+_FEWEST_TURNS, _MOST_TURNS, _SECONDS_OF_A_RACE = 2, 5, 25
 
 
 def pattern(x: np.ndarray, y: np.ndarray, z: np.ndarray) -> np.ndarray:
@@ -67,7 +67,8 @@ def race(runs: int, **entrants: Callable[[], object]) -> dict[str, float]:
 def race_programs(*commands: Sequence[object]) -> list[list[float]]:
     """Each program's best time in seconds: by the clock, and on all cores together.
 
-    They take turns, so noise hits them alike. No turn starts after `_SECONDS_OF_A_RACE`.
+    They take turns, so noise hits them alike. One turn is never enough: on a virtual machine, the
+    first program to need gigabytes waits seconds for them, and the next one finds them ready.
     """
 
     def now() -> np.ndarray:
@@ -80,7 +81,7 @@ def race_programs(*commands: Sequence[object]) -> list[list[float]]:
         return now() - start
 
     turns, end = [], time.perf_counter() + _SECONDS_OF_A_RACE
-    while len(turns) < _MOST_TURNS and time.perf_counter() < end:
+    while len(turns) < (_MOST_TURNS if time.perf_counter() < end else _FEWEST_TURNS):
         turns.append([*map(timed, commands)])
     return np.min(turns, axis=0).tolist()
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from benchmarks.common import COMMAND, DATA, ENCODER, call, ffmpeg, race_programs, table
 
 FRAMES, FIELD = 60, 194  # the field is that of a GoPro Fusion's lenses
+_REPEATS = 10
 _PAIR = DATA / "sphere/fusion/front/GF075169.JPG", DATA / "sphere/fusion/back/GB075169.JPG"
 _BOTH = "-i", _PAIR[0], "-i", _PAIR[1]
 _DUAL = f"v360=dfisheye:{{}}:ih_fov={FIELD}:iv_fov={FIELD}:w={{}}:h={{}}:interp=linear"
@@ -35,15 +36,18 @@ def video_jobs(folder: Path) -> list[Job]:
     graph = lens.format(0, "") + lens.format(1, "-") + "[lens0][lens1]hstack,format=yuv420p"
     clip, rig = folder / "dual.mp4", folder / "rig.fisheye.json"
     ffmpeg(*_BOTH, "-filter_complex", graph, "-frames:v", FRAMES, "-preset", "veryfast", clip)
+    long = clip.with_stem("long")
+    ffmpeg("-stream_loop", _REPEATS - 1, "-i", clip, "-c", "copy", long)
     call(COMMAND, "detect", clip, "--dual", "-o", rig)
     small = "scale=1920:960:flags=area," + _DUAL.format("e", 1920, 960)
     full, cube = _DUAL.format("e", 5760, 2880), _DUAL.format("c3x2", 4320, 2880)
     return [
-        Job(f"{name}, {how}", clip, (*camera, *flags), effect)
-        for name, flags, effect in (
-            ("To 1920 wide", ("--width", 1920), small),
-            ("To 5760 wide", ("--width", 5760), full),
-            ("To a cube map of 4320x2880", ("--to", "cubemap", "--width", 4320), cube),
+        Job(f"{name}, {how}", source, (*camera, *flags), effect)
+        for name, source, flags, effect in (
+            ("To 1920 wide", clip, ("--width", 1920), small),
+            (f"To 1920 wide, {_REPEATS * FRAMES} frames", long, ("--width", 1920), small),
+            ("To 5760 wide", clip, ("--width", 5760), full),
+            ("To a cube map of 4320x2880", clip, ("--to", "cubemap", "--width", 4320), cube),
         )
         for how, camera in (("with the rig's fit", ["--dual"]), ("rig given", ["--camera", rig]))
     ]
