@@ -98,32 +98,37 @@ def sample_runs(
             tile.fit(planes, length, minimum(length - left, TILE), width, shift)
         tile.place(first - left, count, ((row - band * down).to(float) / down).to("f4"), width)
         start = out + (corner + row * out_width + first) * channels
-        if method == "nearest":
-            for k in code.range(0, count):
-                pixel = frame + tile.origins[k].to(np.int64) * channels
-                for channel in range(channels):
-                    start[k * channels + channel] = pixel[channel]
-            continue
-
-        # The hardware prefetcher cannot follow a curved path, so the rows ahead are prefetched
-        # here.
+        # The hardware prefetcher cannot follow a curved path, so later rows are prefetched here.
         middle, lead = first - left + count // 2, code.value(_ROWS_AHEAD, float) / down
         rows, cols = ((cubic[1][middle] * lead).to(np.int64) for cubic in tile.cubics)
         soon = frame + ((rows + 1) * width + cols) * channels
+        if method == "nearest":
+            for k, lanes in code.steps(count, LANES):
+                origins = [tile.origins[k + lane].to(np.int64) * channels for lane in range(lanes)]
+                _prefetch(soon, origins, start + (k + out_width) * channels)
+                for index in range(lanes * channels):
+                    lane, channel = divmod(index, channels)
+                    start[k * channels + index] = frame[origins[lane] + channel]
+            continue
+
         short = count < LANES
         goal = Array(code, code.builder.select(short.raw, spare.raw, start.raw), out.dtype)
         for group in code.range(0, count, LANES):
             # The last group steps back to stay whole, and does some pixels again.
             k = minimum(group, maximum(count - LANES, 0))
             origins = [tile.origins[k + lane].to(np.int64) * channels for lane in range(LANES)]
-            for origin in origins[::2]:
-                (soon + origin).prefetch()
-            (start + (k + out_width) * channels).prefetch()
+            _prefetch(soon, origins, start + (k + out_width) * channels)
             fractions = [(fraction + k).load(LANES) for fraction in tile.fractions]
             place = goal + k * channels
             _interpolate(frame, width, origins, fractions, gain, offset, place, channels, method)
         for k in code.range(0, where(short, count * channels, 0)):
             start[k] = spare[k]
+
+
+def _prefetch(frame: Array, origins: list[Value], out: Array) -> None:
+    for origin in origins[::2]:
+        (frame + origin).prefetch()
+    out.prefetch()
 
 
 def _interpolate(
