@@ -7,8 +7,8 @@ import pytest
 from PIL import Image
 
 from napari_fisheye import Camera, Cubemap, Equirect, io, write
+from napari_fisheye.pipeline.hints import find_hints
 from napari_fisheye.pipeline.options import Options
-from napari_fisheye.pipeline.source_hints import find_hints
 from tests.commands import run, write_discs
 from tests.helpers import read_image, smooth_sky
 from tests.pipeline.test_batch import names

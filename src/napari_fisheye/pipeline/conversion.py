@@ -14,9 +14,9 @@ from napari_fisheye.pipeline.camera import levelling
 from napari_fisheye.pipeline.camera.evidence import Evidence
 from napari_fisheye.pipeline.camera.resolution import resolve_camera
 from napari_fisheye.pipeline.camera.result import Calibration, ResolvedCamera
+from napari_fisheye.pipeline.hints import PANORAMA_HINT, seems_panorama
 from napari_fisheye.pipeline.options import CorrectionOptions, Options
 from napari_fisheye.pipeline.options.corrections import UNCORRECTED
-from napari_fisheye.pipeline.source_hints import PANORAMA_HINT, seems_panorama
 from napari_fisheye.warp import Warp
 
 

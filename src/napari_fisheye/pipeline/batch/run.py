@@ -19,7 +19,7 @@ from napari_fisheye.geometry import View
 from napari_fisheye.io import FileError, Picture, formats
 from napari_fisheye.io.errors import attribute_errors_to
 from napari_fisheye.io.runner import Runner
-from napari_fisheye.pipeline import frame_ranges, source_hints
+from napari_fisheye.pipeline import frame_ranges, hints
 from napari_fisheye.pipeline.batch import colmap, merged_output
 from napari_fisheye.pipeline.batch.bookkeeping import MessageLog, ProgressSteps
 from napari_fisheye.pipeline.batch.cameras import SharedCameras
@@ -187,9 +187,9 @@ class Batch:
             if is_panorama(picture) and not is_expected:
                 notes.append("it is a panorama already, so no camera is applied")
             is_at_hand = self._keeps_frame(job, picture)
-            if (is_new or is_at_hand) and source_hints.needs_a_look(picture, self.options):
-                hints = source_hints.find_hints(picture, picture.stack.read(0), self.options)
-                notes += self._messages.take_new(hints)
+            if (is_new or is_at_hand) and hints.needs_a_look(picture, self.options):
+                found = hints.find_hints(picture, picture.stack.read(0), self.options)
+                notes += self._messages.take_new(found)
             # Pictures that share a camera may differ in what their corrections leave in doubt.
             warnings = self._messages.take_new(conversion.warnings, conversion.origin)
             if is_new:
