@@ -1,5 +1,7 @@
-"""A layer at one height above the WGS84 ellipsoid, as it is seen from a site."""
+"""Sites on the earth, and a layer at one height above the WGS84 ellipsoid as they see it."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +12,8 @@ from napari_fisheye.geometry import checks, sphere
 from napari_fisheye.geometry.equirect import Range
 from napari_fisheye.geometry.frozen import Frozen
 from napari_fisheye.geometry.sphere import Floats, Rays
+
+MEAN_RADIUS_KM = 6371.0
 
 _HIGHEST_KM = 100_000
 
@@ -99,6 +103,14 @@ class AltitudeLayer(Frozen):
         cosine = -(near + far) / np.maximum(near - far, 1e-9)
         half = np.degrees(np.arccos(np.clip(cosine, -1, 1)))
         return np.select([cosine > 1, cosine <= -1], [-1.0, 360.0], half)
+
+
+def measure_distance_km(first: Sequence[float], second: Sequence[float]) -> float:
+    """Along the great circle between two sites."""
+    (lat, lon), (other_lat, other_lon) = np.radians([first[:2], second[:2]])
+    across = math.cos(lat) * math.cos(other_lat) * math.sin((other_lon - lon) / 2) ** 2
+    haversine = min(math.sin((other_lat - lat) / 2) ** 2 + across, 1)
+    return 2 * MEAN_RADIUS_KM * math.asin(math.sqrt(haversine))
 
 
 def wrap_longitude(longitude: Any, middle: float) -> Any:

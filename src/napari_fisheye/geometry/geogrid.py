@@ -12,13 +12,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_fisheye.geometry import checks
-from napari_fisheye.geometry.earth import AltitudeLayer, wrap_longitude
+from napari_fisheye.geometry.earth import MEAN_RADIUS_KM, AltitudeLayer, wrap_longitude
 from napari_fisheye.geometry.equirect import Equirect, Range
 from napari_fisheye.geometry.sphere import Floats, Rays
 from napari_fisheye.geometry.tiles import Tile, TiledView, Window
 from napari_fisheye.geometry.view import Ints, mask_unseen
 
-_MEAN_RADIUS_KM = 6371.0
 _BATCH_PIXELS = 2**17
 
 
@@ -115,7 +114,7 @@ class GeoGrid(TiledView):
         """Degrees of sky per row and per column, where the map is nearest to the site."""
         longitude = np.clip(wrap_longitude(self.site[1], sum(self.longitude) / 2), *self.longitude)
         offset = self._layer.offsets(np.clip(self.site[0], *self.latitude), longitude)
-        scale = 1000 * (_MEAN_RADIUS_KM + self.altitude_km) / float(np.linalg.norm(offset))
+        scale = 1000 * (MEAN_RADIUS_KM + self.altitude_km) / float(np.linalg.norm(offset))
         # Columns have no width at a pole, so they are measured on the map's longest parallel.
         longest = math.cos(math.radians(np.clip(0, *self.latitude)))
         down, across = self.degrees_per_pixel

@@ -1,6 +1,5 @@
 """Reading and writing, whatever the format."""
 
-import math
 import os
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,6 +13,7 @@ import numpy as np
 from napari_fisheye._utils.atomic import write_atomically
 from napari_fisheye._utils.inputs import InputFiles
 from napari_fisheye._utils.progress import stop_if_cancelled
+from napari_fisheye.geometry.earth import measure_distance_km
 from napari_fisheye.geometry.turned import Turned
 from napari_fisheye.io.errors import FileError, attribute_errors_to
 from napari_fisheye.io.formats import format_to_read, format_to_write
@@ -34,7 +34,6 @@ _KEPT_OPEN = 8
 _LEVELLED_BY_TAGS = StatedUp(0.0, 90.0, "the pitch and roll in its panorama tags")
 # Far more than a GPS wanders, and enough to move the sun by a hundredth of a degree.
 _SAME_SITE_KM = 1.0
-_KM_PER_DEGREE = 111.2
 
 
 def read(paths: PathLike | Sequence[PathLike], options: ReadOptions = DEFAULT_OPTIONS) -> Picture:
@@ -119,7 +118,8 @@ def _sequence(first: Picture, paths: tuple[Path, ...], options: ReadOptions) -> 
         other = members.open_member(number)
         for note in (*other.notes, *_differences(first, other)):
             notes.setdefault(note, paths[number].name)
-        if _distance_km(first, other) > _SAME_SITE_KM:
+        apart = measure_distance_km(first.site, other.site) if first.site and other.site else 0
+        if apart > _SAME_SITE_KM:
             capture = replace(capture, latitude=None, longitude=None, altitude=None)
             note = f"the site is over {_SAME_SITE_KM:g} km from the first file's, so none is used"
             notes.setdefault(note, paths[number].name)
@@ -135,14 +135,6 @@ def _sequence(first: Picture, paths: tuple[Path, ...], options: ReadOptions) -> 
         list_times=members.times,
         notes=tuple(f"in {name}, {note}" if name else note for note, name in notes.items()),
     )
-
-
-def _distance_km(first: Picture, other: Picture) -> float:
-    """Between the sites of two pictures, as far as it is short. It is 0 if one has no site."""
-    if first.site is None or other.site is None:
-        return 0.0
-    north, east = first.site[0] - other.site[0], math.remainder(first.site[1] - other.site[1], 360)
-    return _KM_PER_DEGREE * math.hypot(north, east * math.cos(math.radians(first.site[0])))
 
 
 def _differences(first: Picture, other: Picture) -> list[str]:

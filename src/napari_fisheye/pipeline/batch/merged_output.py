@@ -13,6 +13,7 @@ import numpy as np
 
 from napari_fisheye.geometry import Camera, Equirect, Rig, View
 from napari_fisheye.geometry.cylinder import Cylinder
+from napari_fisheye.geometry.earth import measure_distance_km
 from napari_fisheye.geometry.origin import PARTS, Origin
 from napari_fisheye.io import Axis, FileError, Picture, Stack, listing
 from napari_fisheye.pipeline.camera import files as camera_files
@@ -23,7 +24,6 @@ from napari_fisheye.pipeline.shots import Shot
 
 # The fixes of a GPS receiver that stands still lie closer together than this.
 _SAME_SITE_KM = 0.05
-_EARTH_RADIUS_KM = 6371.0
 _SAME_AIM_DEGREES = 10.0
 _KEPT_MAPS = 2
 
@@ -60,11 +60,11 @@ def survey_inputs(shots: Sequence[Shot], options: Options) -> Survey:
         if picture.site and options.camera.site is None:
             sites.setdefault(picture.site, shot[0])
     first = next(iter(sites), ())
-    far = next((site for site in sites if _kilometres_between(first, site) > _SAME_SITE_KM), None)
+    far = next((site for site in sites if measure_distance_km(first, site) > _SAME_SITE_KM), None)
     if far and (options.output.to == "map" or options.camera.calibrate):
         what = "one fit" if options.camera.calibrate else "a map's file"
         raise FileError(
-            f"{sites[far]}: it was taken {_kilometres_between(first, far):.4g} km from "
+            f"{sites[far]}: it was taken {measure_distance_km(first, far):.4g} km from "
             f"{sites[first]}, but {what} holds one site; convert each site by itself"
         )
     # Each photograph leans in its own way.
@@ -199,10 +199,3 @@ def _degrees_between(first: View, second: View) -> float:
     if not (isinstance(first, Camera) and isinstance(second, Camera)):
         return 0.0
     return math.degrees(math.acos(np.clip(first.rotation[:, 1] @ second.rotation[:, 1], -1, 1)))
-
-
-def _kilometres_between(first: Sequence[float], second: Sequence[float]) -> float:
-    (lat, lon), (other_lat, other_lon) = np.radians([first[:2], second[:2]])
-    across = math.cos(lat) * math.cos(other_lat) * math.sin((other_lon - lon) / 2) ** 2
-    haversine = min(math.sin((other_lat - lat) / 2) ** 2 + across, 1)
-    return 2 * _EARTH_RADIUS_KM * math.asin(math.sqrt(haversine))
