@@ -61,6 +61,13 @@ def tool():
     return lambda name: shutil.which(name) or missing(name)
 
 
+@pytest.fixture(scope="session")
+def ffmpeg(tool):
+    from tests.io.videos import FFmpeg  # it loads numpy, which must find the variables above
+
+    return FFmpeg(tool)
+
+
 def missing(what):
     """Skip for want of something, except in CI, where everything must run."""
     (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{what} is not here")

@@ -13,16 +13,11 @@ from napari_fisheye import Equirect, io
 from napari_fisheye.io.video import frames, timeline, track
 from tests.helpers import psnr
 from tests.io.pictures import pixels_of
-from tests.io.videos import H264, PICTURES, SHORT, SOUND, FFmpeg, converted, distance
+from tests.io.videos import H264, PICTURES, SHORT, SOUND, converted, distance
 
 MPEG2 = ["-c:v", "mpeg2video", "-bf", "2", "-q:v", "2"]
 OPEN_GOP = [*H264, "-x264-params", "open-gop=1:b-adapt=0:scenecut=0", "-g", "18"]
 UNEVEN = ["-vf", "select='lt(mod(n,10),7)'", "-vsync", "vfr"]
-
-
-@pytest.fixture
-def ffmpeg(tool):
-    return FFmpeg(tool)
 
 
 @pytest.fixture

@@ -8,15 +8,10 @@ import pytest
 from napari_fisheye import io, read
 from napari_fisheye.io import formats, listing
 from tests.io.test_video import MPEG2, OPEN_GOP, assert_same_frames
-from tests.io.videos import H264, PICTURES, SHORT, SOUND, FFmpeg, converted, distance
+from tests.io.videos import H264, PICTURES, SHORT, SOUND, converted, distance
 
 HEVC = ["-c:v", "libx265", "-preset", "ultrafast", "-x265-params", "keyint=20:log-level=none"]
 INSTA360_MARK = b"8db42d694ccc418790edff439fe026bf"
-
-
-@pytest.fixture
-def ffmpeg(tool):
-    return FFmpeg(tool)
 
 
 def two_tracks(ffmpeg, path, size, *more):

@@ -14,7 +14,7 @@ from napari_fisheye.io.runner import Runner
 from napari_fisheye.io.video import mp4
 from napari_fisheye.io.video.yuv_warp import plan_yuv_frames
 from tests.helpers import unit_vectors
-from tests.io.videos import PICTURES, FFmpeg
+from tests.io.videos import PICTURES
 
 SIDE = 32
 CAMERA = Camera.from_circle((SIDE, SIDE))
@@ -27,11 +27,6 @@ STEPS = {"420": (2, 2), "422": (1, 2), "444": (1, 1)}
 @pytest.fixture(autouse=True)
 def lossless(monkeypatch):
     monkeypatch.setattr(mp4, "ENCODER", {"qp": "0", "preset": "ultrafast"})
-
-
-@pytest.fixture
-def ffmpeg(tool):
-    return FFmpeg(tool)
 
 
 @pytest.fixture

@@ -16,15 +16,10 @@ from napari_fisheye.io.video import boxes, spherical, tags
 from napari_fisheye.pipeline.conversion import resolve
 from napari_fisheye.pipeline.options import Options
 from tests.io.pictures import noise, panorama, pixels_of
-from tests.io.videos import H264, PICTURES, SHORT, SOUND, FFmpeg, converted, distance
+from tests.io.videos import H264, PICTURES, SHORT, SOUND, converted, distance
 
 COLOUR_TAGS = ("color_space", "color_range", "color_transfer", "color_primaries")
 WEIGHTS = {"bt709": (0.2126, 0.0722), "smpte170m": (0.299, 0.114), "bt2020nc": (0.2627, 0.0593)}
-
-
-@pytest.fixture(scope="module")
-def ffmpeg(tool):
-    return FFmpeg(tool)
 
 
 @pytest.mark.slow

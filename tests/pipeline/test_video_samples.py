@@ -6,12 +6,7 @@ import pytest
 from napari_fisheye import io, load_camera
 from napari_fisheye.pipeline.camera import evidence
 from tests.commands import discs, run
-from tests.io.videos import H264, PICTURES, FFmpeg, distance
-
-
-@pytest.fixture
-def ffmpeg(tool):
-    return FFmpeg(tool)
+from tests.io.videos import H264, PICTURES, distance
 
 
 @pytest.fixture
