@@ -10,7 +10,7 @@ import numpy as np
 import psutil
 
 from benchmarks.common import table
-from napari_fisheye import Camera, Corrections, Cylinder, Equirect, Rig, Warp
+from napari_fisheye import Camera, Corrections, Cylinder, Equirect, GeoGrid, Rig, Warp
 from napari_fisheye.geometry import View
 from napari_fisheye.geometry.cubemap import Cubemap
 from napari_fisheye.geometry.vr180 import VR180
@@ -49,6 +49,7 @@ def _jobs(lenses: int, pixels: int) -> Iterator[tuple[str, Work]]:
         "VR180": VR180(side),
         "Rectilinear": Camera.from_circle((side, side), fov=90, projection="rectilinear", yaw=60),
         "Fisheye": Camera.from_circle((side, side), pitch=90),
+        "Map": GeoGrid((60, 20), 110, latitude=(55, 65), longitude=(10, 30), width=2 * side),
     }
     for name, view in views.items():
         yield name, partial(Warp(source, view, "linear"), colour)
