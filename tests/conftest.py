@@ -1,6 +1,8 @@
 import gc
 import os
 import shutil
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -66,6 +68,20 @@ def ffmpeg(tool):
     from tests.io.videos import FFmpeg  # it loads numpy, which must find the variables above
 
     return FFmpeg(tool)
+
+
+@pytest.fixture(scope="session")
+def examples(tmp_path_factory, pytestconfig):
+    """The files that the manual's examples use."""
+    folder, script = tmp_path_factory.mktemp("example"), "scripts/example_data.py"
+    subprocess.run([sys.executable, pytestconfig.rootpath / script, folder], check=True)
+    return folder
+
+
+@pytest.fixture
+def in_examples(examples, tmp_path, monkeypatch):
+    """Work in a copy of those files."""
+    monkeypatch.chdir(shutil.copytree(examples, tmp_path / "example"))
 
 
 def missing(what):

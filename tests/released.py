@@ -38,7 +38,7 @@ def signatures():
     for owner, names in METHODS.items():
         for name in f"{names} {OF_EVERY_VIEW}".split():
             found[f"{owner}.{name}"] = parameters(getattr(public[owner], name))
-    for owner in ("Cubemap", "GeoGrid"):
+    for owner in ("Cubemap", "GeoGrid", "Cylinder"):
         for name in OF_EVERY_VIEW.split():
             found[f"{owner}.{name}"] = parameters(getattr(public[owner], name))
     return found | {

@@ -3,7 +3,6 @@
 import os
 import re
 import runpy
-import shlex
 import shutil
 import subprocess
 import sys
@@ -19,37 +18,15 @@ from napari_fisheye.plugin.samples import scenery
 from tests import released
 from tests.commands import run
 from tests.helpers import psnr
+from tests.manuals import run_blocks
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
-@pytest.fixture(scope="module")
-def example(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("example")
-    subprocess.run([sys.executable, ROOT / "scripts/example_data.py", folder], check=True)
-    return folder
-
-
 @pytest.fixture
-def follow(example, tmp_path, monkeypatch):
-    """Run a page's python and sh blocks in order. Gives the variables that they leave."""
-    monkeypatch.chdir(shutil.copytree(example, tmp_path / "example"))
-
-    def run_blocks(page):
-        variables = {}
-        for language, code in re.findall(r"```(python|sh)\n(.*?)```", read_page(page), re.S):
-            if language == "python":
-                exec(code, variables)
-                continue
-            for line in code.replace("\\\n", "").splitlines():
-                words = shlex.split(line, comments=True)[1:]
-                if words and words[0] != "view":
-                    status, _, messages = run(*words)
-                    assert status == 0, (line, messages)
-        return variables
-
-    return run_blocks
+def follow(in_examples):
+    return lambda page: run_blocks(read_page(page))
 
 
 def read_page(page):

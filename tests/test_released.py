@@ -6,16 +6,21 @@ from pathlib import Path
 from pkgutil import resolve_name
 
 import numpy as np
+import pandas as pd
 import pytest
+import tifffile
 
-from napari_fisheye import Camera, Cubemap, Equirect, GeoGrid, Rig, Warp
+from napari_fisheye import Camera, Cubemap, Equirect, GeoGrid, Rig, Warp, load_camera, read
+from napari_fisheye.geometry.cylinder import Cylinder
 from tests import released
+from tests.commands import run
 from tests.test_stored import CAMERA
 
 FIXTURES = Path(__file__).parent / "fixtures" / "released"
+THIRD = FIXTURES.with_name("released3")
 SURFACES = {
     name: json.loads((FIXTURES.with_name(name) / "surface.json").read_text())
-    for name in ("released", "released2")
+    for name in ("released", "released2", "released3")
 }
 NOW = released.surface()
 
@@ -89,6 +94,58 @@ def test_the_pickles_of_the_second_release_load():
     # The dark is 3, and the flat has a quarter of its corner's value in the first row.
     corrected = found["corrections"](np.full((2, 2), 11.0), Camera.from_circle((2, 2), radius=9))
     np.testing.assert_allclose(corrected / corrected[1, 1], [[4, 4], [2, 1]])
+
+
+def test_the_pickles_of_the_third_release_load():
+    found = pickle.loads((THIRD / "objects.pickle").read_bytes())
+    for name, stem in {"camera": "fitted", "cropped": "cropped", "rig": "shaded"}.items():
+        stored = load_camera(FIXTURES.with_name("version3") / f"{stem}.fisheye.json")
+        assert (found[name], found[name].origin) == (stored, stored.origin)
+    image = np.random.default_rng(0).random(CAMERA.shape)
+    expected = Warp(CAMERA, Cylinder(24, 16), "nearest", 7, "skimage")(image)
+    np.testing.assert_array_equal(found["warp"](image), expected)
+    assert (found["cylinder"], found["fit"].origin.detail) == (Cylinder(24, 16), "5 points")
+    zenith = found["zenith"]
+    assert (round(zenith.lon), round(zenith.lat), round(zenith.uncertainty, 2)) == (32, 73, 0.23)
+    assert (zenith.doubts, round(found["circle"].radius)) == ((), 80)
+    assert found["vignetting"].vignetting == (-0.2,)
+    picture, keogram = found["picture"], found["keogram"]
+    assert (picture.data.shape, picture.site, picture.notes) == ((8, 32), (69.5, 19.25), ())
+    assert picture.with_notes("a note").view == picture.view
+    assert keogram.data[4].tolist() == [110, 120, 130]
+    assert found["corrections"](np.full((2, 2), 11.0), Camera.from_circle((2, 2)))[0, 0] == 8
+
+
+@pytest.mark.parametrize("suffix", ["jpg", "png", "exr", "tif", "fits", "zarr", "mp4"])
+def test_a_result_of_the_third_release_opens_whole(suffix):
+    picture = read(THIRD / f"panorama.{suffix}")
+    camera = Camera.from_circle((32, 32), yaw=180, pitch=90)
+    assert (picture.camera, picture.view) == (camera, Equirect(32, 8, (0, 360), (0, 90)))
+    assert (picture.origin.stated, picture.site) == (("lens", "up", "north"), (69.5, 19.25))
+    is_still = suffix in ("jpg", "png", "exr")
+    assert [done.dark for done in picture.corrections] == ["dark.tif"] * is_still
+    # The northern half of the sky was 110 in the first frame, and the dark was 10.
+    north = picture.stack.read(0)[4, 1].mean()
+    assert north == pytest.approx(100 if is_still else 110, abs=4)
+
+
+def test_a_keogram_of_the_third_release_opens_whole():
+    keogram = read(THIRD / "keogram.tif")
+    assert (keogram.data[4].tolist(), keogram.origin.assumed) == ([110, 120, 130], ())
+
+
+@pytest.mark.parametrize(("job", "then"), SURFACES["released3"]["tables"].items())
+def test_a_table_keeps_its_columns_and_its_default_rows(job, then, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    sky = np.repeat(np.uint8([110, 20]), 16 * 32).reshape(32, 32)
+    tifffile.imwrite("sky.tif", np.stack([sky] * 3), photometric="minisblack")
+    for name, pixels in {"one": sky, "rgb": np.dstack([sky] * 3), "labels": sky // 99 + 1}.items():
+        tifffile.imwrite(f"{name}.tif", pixels)
+    camera = "--radius 16 --fov 180 --mount up --north 0 --site 69.5 19.25"
+    assert run(*job.split(), "-o", "table.csv", *camera.split())[0] == 0
+    table = pd.read_csv("table.csv")
+    assert [name for name in table if name in then["columns"]] == then["columns"]
+    assert len(table) == then["rows"]
 
 
 @pytest.mark.parametrize(
