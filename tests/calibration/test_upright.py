@@ -1,3 +1,4 @@
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -97,3 +98,12 @@ def test_a_sky_camera_keeps_its_north_and_no_longer_assumes_up():
     assert level.to_lonlat(*camera.to_pixel(0, 0)) == pytest.approx((0, 0), abs=1e-6)
     assert level.to_lonlat(*camera.to_pixel(90, 86))[1] == pytest.approx(90)
     assert level.origin.assumed == ("lens", "north")
+
+
+def test_a_zenith_that_an_earlier_release_pickled_still_loads():
+    stored = (
+        b"ccopy_reg\n_reconstructor\n(cnapari_fisheye.calibration.fit.level\nZenith\n"
+        b"c__builtin__\nobject\nNtR(dVlon\nF90.0\nsVlat\nF86.0\nsVuncertainty\nF0.2\n"
+        b"sVbasis\nVstraight edges\nsVdoubts\n(tsb."
+    )
+    assert pickle.loads(stored) == Zenith(90, 86, 0.2)

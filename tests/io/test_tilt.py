@@ -89,7 +89,8 @@ def test_an_iphone_s_acceleration(tool, tmp_path, vector, orientation, expected)
     path = photograph(tmp_path, apple(*vector), orientation)
     said = [*map(float, tags(tool, path)["AccelerationVector"].split())]
     assert said == pytest.approx(vector, abs=1e-4)
-    assert read(path).up[:2] == pytest.approx(expected, abs=0.01)
+    up = read(path).up
+    assert (up.lon, up.lat) == pytest.approx(expected, abs=0.01)
 
 
 @pytest.mark.parametrize(
@@ -121,6 +122,6 @@ def test_a_damaged_note_gives_a_direction_or_none(note, data):
 
 def test_a_panorama_s_tags_level_it_unless_they_are_all_zero(data, tmp_path):
     (path,) = data.rglob("theta_half_dome_gpano.jpg")
-    assert read(path).up[:2] == (0, 90)
+    assert read(path).up.lat == 90
     io.write(path := tmp_path / "a.jpg", panorama(noise(SKY.shape, "u1")))
     assert read(path).up is None

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from napari_fisheye.geometry import checks
+from napari_fisheye.geometry.zenith import Zenith
 
 PARTS = ("lens", "up", "north")
 """The parts of a camera. Each one is measured, stated by the user, or assumed."""
@@ -96,6 +97,21 @@ class Origin:
             return self
         detail = f"changed by hand, first from {self.detail}"
         return replace(self, kind="given", detail=detail, rms=None, reach=None, uncertainty=None)
+
+    def with_zenith(self, zenith: Zenith) -> "Origin":
+        """The origin once the camera has been levelled."""
+        uncertainty, stated = self.uncertainty, tuple(x for x in self.stated if x != "up")
+        if zenith.status == "stated":
+            stated += ("up",)
+        elif "lens" not in (self.assumed or ()):
+            uncertainty = math.hypot(uncertainty or 0, zenith.uncertainty)
+        return replace(
+            self.with_doubts(*zenith.doubts),
+            detail=f"{self.detail}, levelled by {zenith.basis}",
+            assumed=self.assumed and tuple(x for x in self.assumed if x != "up"),
+            stated=stated,
+            uncertainty=uncertainty,
+        )
 
     def with_doubts(self, *doubts: str) -> "Origin":
         return replace(self, doubts=(*self.doubts, *doubts))

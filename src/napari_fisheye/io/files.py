@@ -15,13 +15,14 @@ from napari_fisheye._utils.inputs import InputFiles
 from napari_fisheye._utils.progress import stop_if_cancelled
 from napari_fisheye.geometry.earth import measure_distance_km
 from napari_fisheye.geometry.turned import Turned
+from napari_fisheye.geometry.zenith import Zenith
 from napari_fisheye.io.errors import FileError, attribute_errors_to
 from napari_fisheye.io.formats import format_to_read, format_to_write
 from napari_fisheye.io.listing import natural_key
 from napari_fisheye.io.metadata import exif
 from napari_fisheye.io.metadata.names import with_time_from_name
 from napari_fisheye.io.options import DEFAULT_OPTIONS, ReadOptions
-from napari_fisheye.io.picture import Axis, Picture, StatedUp
+from napari_fisheye.io.picture import Axis, Picture
 from napari_fisheye.io.rounding import Clipping, Rounding
 from napari_fisheye.io.runner import Runner
 from napari_fisheye.io.stack import Stack
@@ -31,7 +32,9 @@ PathLike = str | os.PathLike[str]
 # Opening a whole night's files would be slow, so the rest are checked as they are read.
 _CHECKED_AT_ONCE = 64
 _KEPT_OPEN = 8
-_LEVELLED_BY_TAGS = StatedUp(0.0, 90.0, "the pitch and roll in its panorama tags")
+_LEVELLED_BY_TAGS = Zenith.from_sensor(
+    np.array([0.0, 0.0, 1.0]), "the pitch and roll in its panorama tags"
+)
 # Far more than a GPS wanders, and enough to move the sun by a hundredth of a degree.
 _SAME_SITE_KM = 1.0
 

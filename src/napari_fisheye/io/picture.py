@@ -12,6 +12,7 @@ import numpy as np
 
 from napari_fisheye.geometry import Camera, Equirect, Rig, View
 from napari_fisheye.geometry.origin import Origin
+from napari_fisheye.geometry.zenith import Zenith
 from napari_fisheye.io.metadata import units
 from napari_fisheye.io.metadata.capture import Capture
 from napari_fisheye.io.metadata.corrected import AppliedCorrections
@@ -38,19 +39,6 @@ class Encoding(NamedTuple):
 
     dtype: np.dtype
     is_srgb_undone: bool
-
-
-class StatedUp(NamedTuple):
-    """Where true up lies, by the camera's own sensor.
-
-    For a lens, the directions are those of a camera with a yaw, pitch and roll of 0 on the pixels
-    as stored. For a panorama, they are those of its `target`.
-    """
-
-    lon: float
-    lat: float
-    source: str
-    """The tags that say so, in words for the user."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -91,8 +79,9 @@ class Picture:
     """The x and y of red, green, blue and white, where the file gives them and no profile."""
     exif: tuple[tuple[int, Any], ...] = ()
     """The EXIF tags that stay true of a result, such as the camera's maker and the ISO speed."""
-    up: StatedUp | None = None
-    """Where the camera's own sensor found true up."""
+    up: Zenith | None = None
+    """Where the camera's own sensor found true up. For a lens, the directions are those of a
+    camera with a yaw, pitch and roll of 0. For a panorama, they are those of `target`."""
     dual: bool = False
     """The format says that each frame holds two fisheyes."""
     parts: tuple[tuple[int, int], ...] = ()

@@ -11,12 +11,12 @@ import numpy as np
 
 from napari_fisheye.geometry import PROJECTIONS, Camera, Equirect, Lens, Rig, mounts
 from napari_fisheye.geometry.rig import list_cameras
+from napari_fisheye.geometry.zenith import Zenith
 from napari_fisheye.io import Picture
 from napari_fisheye.pipeline.camera.adjustments import apply_lens, read_tagged_turn
 from napari_fisheye.pipeline.camera.levelling import fix_to_lens
 from napari_fisheye.pipeline.camera.result import (
     Calibration,
-    MeasuredUp,
     has_orientation,
     with_cameras,
 )
@@ -165,7 +165,7 @@ def with_calibration(conversion: Conversion, calibration: Calibration) -> Option
     return options if is_same_mount else options.with_settings(lon=None, lat=None)
 
 
-def with_up(conversion: Conversion, up: MeasuredUp, found_in: Conversion) -> Options:
+def with_up(conversion: Conversion, up: Zenith, found_in: Conversion) -> Options:
     """The options that stand the picture upright. `up` is in the directions of `found_in`."""
     is_swapped = found_in.options.camera.swap
     fixed = fix_to_lens(_calibration(found_in), _camera(found_in), is_swapped, up)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,9 +14,9 @@ from napari_fisheye.calibration.fit.manhattan.frame import ManhattanFrames
 from napari_fisheye.calibration.fit.solver import Solution
 from napari_fisheye.geometry import Camera, Equirect, Rig, sphere
 from napari_fisheye.geometry.mounts import Angles
-from napari_fisheye.geometry.sphere import Floats
 from napari_fisheye.geometry.turned import Turned
 from napari_fisheye.geometry.view import Bools, View, check_view
+from napari_fisheye.geometry.zenith import Zenith
 
 _UP = np.array([0.0, 0.0, 1.0])
 _LEVEL = math.radians(3)  # a vertical that is less certain than this is not used
@@ -24,36 +24,6 @@ _NINE_IN_TEN = 1.65  # standard errors
 _STEEP = 80.0  # degrees of pitch beyond which the yaw no longer tells the heading
 _CLICK = 0.5  # degrees by which a click misses the true horizon, since hills and haze hide it
 _LEAST_SPREAD = 10.0  # degrees between clicks on the horizon
-
-
-@dataclass(frozen=True)
-class Zenith:
-    """Where true up lies, in the directions of a view. All angles are in degrees."""
-
-    lon: float
-    lat: float
-    uncertainty: float
-    """It bounds the error nine times in ten."""
-    basis: str = "straight edges"
-    """What it rests on, in a few words for the user."""
-    doubts: tuple[str, ...] = ()
-    """Further reasons not to trust it, as sentences."""
-
-    @classmethod
-    def from_ray(
-        cls, ray: Floats, uncertainty: float, basis: str, doubts: tuple[str, ...] = ()
-    ) -> Zenith:
-        lon, lat = sphere.lonlat_from_rays((ray[0], ray[1], ray[2]))
-        return cls(float(lon), float(lat), float(uncertainty), basis, doubts)
-
-    @property
-    def ray(self) -> Floats:
-        return np.array(sphere.rays_from_lonlat(self.lon, self.lat))
-
-    @property
-    def tilt(self) -> float:
-        """How far it lies from the view's own up."""
-        return 90 - self.lat
 
 
 def locate_zenith(view: View, pixels: ArrayLike) -> Zenith:
@@ -108,17 +78,7 @@ def level_view(view: Any, zenith: Zenith) -> Any:
     yaw, pitch, roll = level_orientation((front.yaw, front.pitch, front.roll), zenith)
     if isinstance(view, Turned):
         return replace(view, yaw=yaw, pitch=pitch, roll=roll)
-    origin = view.origin
-    if origin is not None:
-        # The uncertainty covers all that was measured, so it stays None while the lens's is
-        # unknown.
-        bound = origin.uncertainty
-        origin = replace(
-            origin.with_doubts(*zenith.doubts),
-            assumed=origin.assumed and tuple(part for part in origin.assumed if part != "up"),
-            stated=tuple(part for part in origin.stated if part != "up"),
-            uncertainty=None if bound is None else math.hypot(bound, zenith.uncertainty),
-        )
+    origin = view.origin and view.origin.with_zenith(zenith)
     return replace(view.oriented(yaw, pitch, roll), origin=origin)
 
 

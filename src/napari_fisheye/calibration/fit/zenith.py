@@ -10,7 +10,6 @@ import numpy as np
 
 from napari_fisheye._utils import arrays
 from napari_fisheye.calibration.detect import arcs, daylight
-from napari_fisheye.calibration.fit.level import Zenith
 from napari_fisheye.calibration.fit.manhattan import axes as manhattan
 from napari_fisheye.calibration.fit.manhattan import error_bounds, likelihood
 from napari_fisheye.calibration.fit.manhattan.segments import (
@@ -22,6 +21,7 @@ from napari_fisheye.calibration.fit.result import degrees_between
 from napari_fisheye.geometry import Camera, Rig, sphere
 from napari_fisheye.geometry.sphere import Floats
 from napari_fisheye.geometry.view import View, check_view
+from napari_fisheye.geometry.zenith import Zenith
 from napari_fisheye.io import Picture, Stack
 
 __all__ = ["find_zenith"]

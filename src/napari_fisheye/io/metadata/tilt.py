@@ -11,7 +11,8 @@ from contextlib import suppress
 import numpy as np
 
 from napari_fisheye.geometry import sphere
-from napari_fisheye.io.picture import Picture, StatedUp
+from napari_fisheye.geometry.zenith import Zenith
+from napari_fisheye.io.picture import Picture
 
 # The makers do not say how they count the roll of a camera on its side, or of a steep one.
 _STEEPEST = 45
@@ -23,7 +24,7 @@ _UP_IN_FRAME = {1: 0, 3: 180, 6: -90, 8: 90}
 _WIDEST_LAG = 65
 
 
-def find_up(note: object, picture: Picture) -> StatedUp | None:
+def find_up(note: object, picture: Picture) -> Zenith | None:
     """From the bytes of a maker's note. The picture has its other EXIF tags already."""
     if isinstance(note, bytes):
         with suppress(KeyError, ValueError, ZeroDivisionError, struct.error):
@@ -36,7 +37,7 @@ def find_up(note: object, picture: Picture) -> StatedUp | None:
     return None
 
 
-def _from_olympus(note: bytes, picture: Picture) -> StatedUp | None:
+def _from_olympus(note: bytes, picture: Picture) -> Zenith | None:
     order, main = _read_directory(note, 12 if note.startswith(b"OLYMPUS") else 16)
     _, settings = _read_directory(note, *struct.unpack(f"{order}I", main[0x2020]))
     (roll, has_roll), (pitch, has_pitch) = (
@@ -45,21 +46,21 @@ def _from_olympus(note: bytes, picture: Picture) -> StatedUp | None:
     return _from_angles(pitch / 10, -roll / 10, picture) if has_roll == has_pitch == 1 else None
 
 
-def _from_panasonic(note: bytes, picture: Picture) -> StatedUp | None:
+def _from_panasonic(note: bytes, picture: Picture) -> Zenith | None:
     order, main = _read_directory(note, 12)
     (roll,), (pitch,) = (struct.unpack_from(f"{order}h", main[tag]) for tag in (0x90, 0x91))
     # A body without the sensor writes zeros.
     return _from_angles(-pitch / 10, roll / 10, picture) if roll or pitch else None
 
 
-def _from_angles(pitch: float, roll: float, picture: Picture) -> StatedUp | None:
+def _from_angles(pitch: float, roll: float, picture: Picture) -> Zenith | None:
     if picture.orientation != 1 or max(abs(pitch), abs(roll)) > _STEEPEST:
         return None
-    right, ahead, up = sphere.rotation_matrix(0, pitch, roll)[2]
-    return _toward(right, ahead, up, "the camera's level gauge (RollAngle and PitchAngle)")
+    ray = sphere.rotation_matrix(0, pitch, roll)[2]
+    return Zenith.from_sensor(ray, "the camera's level gauge (RollAngle and PitchAngle)")
 
 
-def _from_apple(note: bytes, picture: Picture) -> StatedUp | None:
+def _from_apple(note: bytes, picture: Picture) -> Zenith | None:
     """The back camera's frame is stored wide, with the top of the phone on its left."""
     order, main = _read_directory(note, 14)
     terms = struct.unpack_from(f"{order}6i", note, *struct.unpack(f"{order}I", main[8]))
@@ -72,13 +73,9 @@ def _from_apple(note: bytes, picture: Picture) -> StatedUp | None:
     is_as_taken = width >= height and (is_flat or abs(math.remainder(lag, 360)) < _WIDEST_LAG)
     is_still = abs(math.hypot(right, ahead, up) - 1) < _SHAKE
     if is_as_taken and is_still and "back" in (picture.capture.lens_name or ""):
-        return _toward(right, ahead, up, "the phone's accelerometer (AccelerationVector)")
+        ray = np.array([right, ahead, up])
+        return Zenith.from_sensor(ray, "the phone's accelerometer (AccelerationVector)")
     return None
-
-
-def _toward(right: float, ahead: float, up: float, source: str) -> StatedUp:
-    lon, lat = sphere.lonlat_from_rays((np.asarray(right), np.asarray(ahead), np.asarray(up)))
-    return StatedUp(float(lon), float(lat), source)
 
 
 def _read_directory(note: bytes, start: int) -> tuple[str, dict[int, bytes]]:

@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 from napari_fisheye.calibration.presets import Preset, get_preset
 from napari_fisheye.geometry import Camera, Rig, checks, mounts
-from napari_fisheye.pipeline.camera.result import Calibration, MeasuredUp, ResolvedCamera
+from napari_fisheye.geometry.zenith import Zenith
+from napari_fisheye.pipeline.camera.result import Calibration, ResolvedCamera
 from napari_fisheye.pipeline.observation import Observation
 
 NO_CIRCLE = None, None, None
@@ -50,7 +51,7 @@ class CameraRequest:
     mirror: bool | None = None
     level: bool = False
     """Find which way is up in each picture. The other angles are then a first guess."""
-    up: MeasuredUp | None = None
+    up: Zenith | None = None
     """For a finished panorama, where up was found in it."""
 
     swap: bool = False

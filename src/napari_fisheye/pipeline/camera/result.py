@@ -6,27 +6,7 @@ from typing import Literal
 from napari_fisheye.geometry import Camera, Rig
 from napari_fisheye.geometry.origin import Origin
 from napari_fisheye.geometry.rig import list_cameras
-from napari_fisheye.geometry.sphere import Floats
-
-
-@dataclass(frozen=True)
-class MeasuredUp:
-    """Where true up lies, and what shows it."""
-
-    ray: tuple[float, ...]
-    uncertainty: float | None
-    """In degrees. A camera's tilt sensor gives none."""
-    basis: str
-    doubts: tuple[str, ...] = ()
-
-    @classmethod
-    def of(
-        cls, ray: Floats, uncertainty: float | None, basis: str, doubts: tuple[str, ...] = ()
-    ) -> "MeasuredUp":
-        return cls(tuple(ray.tolist()), uncertainty, basis, doubts)
-
-    def rotate(self, matrix: Floats) -> "MeasuredUp":
-        return replace(self, ray=tuple((matrix @ self.ray).tolist()))
+from napari_fisheye.geometry.zenith import Zenith
 
 
 @dataclass(frozen=True)
@@ -52,7 +32,7 @@ class Calibration:
     """Its camera file states the gains of a rig, so they are not matched to the picture."""
     gains_after: object = None
     """The corrections after which a rig's gains were matched. It is None for raw frames."""
-    up: MeasuredUp | None = None
+    up: Zenith | None = None
     """Up in the first lens's own frame. It overrules any pitch and roll."""
 
     @property

@@ -9,9 +9,9 @@ from napari.layers import Layer
 
 from napari_fisheye._utils.progress import Progress
 from napari_fisheye.geometry import Equirect
+from napari_fisheye.geometry.zenith import Zenith
 from napari_fisheye.pipeline import option_edits
 from napari_fisheye.pipeline.camera import levelling
-from napari_fisheye.pipeline.camera.result import MeasuredUp
 from napari_fisheye.plugin.converter.session import Session
 from napari_fisheye.plugin.converter.sources import Edit
 from napari_fisheye.plugin.layers.info import get_picture, get_view
@@ -104,13 +104,13 @@ class LevelSection:
         subject, directions = self._subject, np.array([click[0] for click in self._clicks])
         self.stop()
         pixels = np.column_stack(_SPHERE.to_pixel(*directions.T))
-        up = levelling.to_measured_up(locate_zenith(_SPHERE, pixels))
+        up = locate_zenith(_SPHERE, pixels)
         if isinstance(subject, Session):
             subject.edit(partial(option_edits.with_up, up=up, found_in=subject.conversion))
         elif subject is not None:
             self._level_panorama(subject, up)
 
-    def _level_panorama(self, panorama: Layer, up: MeasuredUp) -> None:
+    def _level_panorama(self, panorama: Layer, up: Zenith) -> None:
         get_views(self._scene).level(panorama, up)
         messages.inform(messages.as_sentence(levelling.describe_levelling(up)))
         for doubt in up.doubts:
@@ -121,7 +121,7 @@ class LevelSection:
             yield Label(place, "horizon", COLOR, has_ring=True, is_foremost=True)
 
 
-def _find_up(picture: Any, view: Any, _: Progress) -> MeasuredUp:
+def _find_up(picture: Any, view: Any, _: Progress) -> Zenith:
     try:
         return levelling.find_up(picture, view)
     except ValueError as error:

@@ -7,7 +7,7 @@ from typing import Any
 from napari.layers import Layer
 from psygnal import Signal
 
-from napari_fisheye.pipeline.camera.result import MeasuredUp
+from napari_fisheye.geometry.zenith import Zenith
 from napari_fisheye.pipeline.conversion import Conversion, resolve
 from napari_fisheye.pipeline.options import Options, OutputOptions
 from napari_fisheye.pipeline.options.output import TARGETS
@@ -27,7 +27,7 @@ class DerivedView(LiveResult):
     def __init__(self, scene: Scene, image: Layer, role: str) -> None:
         super().__init__(scene, image, role)
         self.output = OutputOptions()
-        self.up: MeasuredUp | None = None
+        self.up: Zenith | None = None
         """For a finished panorama that is to be levelled, where up lies in it."""
         self._basis: Hashable = None
         """That of the conversion which was last asked for."""
@@ -95,7 +95,7 @@ class DerivedViews:
             image = scene.root_of(image)  # a view of a view would lose detail twice
         self._view_of(image, role).make(output, is_moving)
 
-    def level(self, panorama: Layer, up: MeasuredUp) -> None:
+    def level(self, panorama: Layer, up: Zenith) -> None:
         """Make or update an upright copy of a finished panorama."""
         view = self._view_of(panorama, LEVEL)
         view.up = up
