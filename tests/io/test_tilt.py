@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image
 
-from napari_fisheye import Camera, io, read
+from napari_fisheye import Camera, Equirect, find_zenith, io, read
 from napari_fisheye.io.metadata import tilt
 from tests.io.pictures import SKY, noise, panorama
 
@@ -74,6 +74,16 @@ def test_a_camera_with_the_gauge_s_angles_sees_the_zenith_there(tool, tmp_path, 
     assert abs(said["RollAngle"]) > 5
 
 
+@pytest.mark.parametrize("mirror", [False, True])
+def test_find_zenith_takes_the_gauge_s_reading_into_any_view(tmp_path, mirror):
+    picture = read(photograph(tmp_path, panasonic(53, -212)))
+    truth = Camera.from_circle((12, 16), fov=300, pitch=21.2, roll=5.3)
+    view = Camera.from_circle((12, 16), fov=300, yaw=70, pitch=-40, roll=10, mirror=mirror)
+    zenith = find_zenith(picture, view)
+    assert view.to_pixel(zenith.lon, zenith.lat) == pytest.approx(truth.to_pixel(0, 90))
+    assert (zenith.status, "level gauge" in zenith.basis) == ("stated", True)
+
+
 @pytest.mark.parametrize(
     ("vector", "orientation", "expected"),
     [
@@ -122,6 +132,10 @@ def test_a_damaged_note_gives_a_direction_or_none(note, data):
 
 def test_a_panorama_s_tags_level_it_unless_they_are_all_zero(data, tmp_path):
     (path,) = data.rglob("theta_half_dome_gpano.jpg")
-    assert read(path).up.lat == 90
+    sphere = read(path)
+    assert find_zenith(sphere, sphere.view).lat == pytest.approx(90)
+    grid = Equirect(sphere.view.width)
+    zenith = find_zenith(sphere, grid)
+    assert grid.to_pixel(zenith.lon, zenith.lat) == pytest.approx(sphere.view.to_pixel(0, 90))
     io.write(path := tmp_path / "a.jpg", panorama(noise(SKY.shape, "u1")))
     assert read(path).up is None

@@ -19,7 +19,9 @@ from napari_fisheye.calibration.fit.manhattan.segments import (
 )
 from napari_fisheye.calibration.fit.result import degrees_between
 from napari_fisheye.geometry import Camera, Rig, sphere
+from napari_fisheye.geometry.rig import list_cameras
 from napari_fisheye.geometry.sphere import Floats
+from napari_fisheye.geometry.turned import Turned
 from napari_fisheye.geometry.view import View, check_view
 from napari_fisheye.geometry.zenith import Zenith
 from napari_fisheye.io import Picture, Stack
@@ -60,6 +62,7 @@ class _Axes(NamedTuple):
 def find_zenith(image: Any, view: View) -> Zenith:
     """Find where true up lies, from the straight edges of a room or of buildings.
 
+    If a result of `read` has the reading of its camera's tilt sensor, that is the answer.
     Edges show three axes, and the one nearest to the view's own up is taken for the vertical,
     unless the sky lies elsewhere. Without edges, an outdoor picture that lies on its side still
     gets a rough answer from its sky.
@@ -103,6 +106,8 @@ def find_zenith(image: Any, view: View) -> Zenith:
         image = arrays.as_array(image)
         stack = Stack.of(image, arrays.is_rgb(image.shape, frame=view.shape))
     view = view.for_frame((stack.frame[0], stack.frame[1]))
+    if isinstance(image, Picture) and image.up is not None:
+        return image.up.rotate(_get_pose(view) @ _get_pose(image.target).T)
     zenith = _find_in_frame(stack.read(0), view)
     if len(stack) == 1:
         return zenith
@@ -118,6 +123,14 @@ def find_zenith(image: Any, view: View) -> Zenith:
             f"Up was found in the first frame. By the last, the camera has tilted by {apart:.1f}°."
         )
     return replace(zenith, doubts=(*zenith.doubts, doubt))
+
+
+def _get_pose(view: View | None) -> Floats:
+    """The matrix from the directions of the pixels as stored to those of a view."""
+    if isinstance(view, Camera | Rig):
+        front = list_cameras(view)[0]
+        return front.rotation * (-1 if front.mirror else 1, 1, 1)
+    return view.rotation if isinstance(view, Turned) else np.eye(3)
 
 
 def _find_in_frame(frame: np.ndarray, view: View) -> Zenith:

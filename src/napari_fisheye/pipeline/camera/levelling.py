@@ -17,12 +17,7 @@ _UP = np.array([0.0, 0.0, 1.0])
 
 
 def find_up(picture: Picture, view: View) -> Zenith:
-    """Up in the directions of `view`: by the camera's own sensor, or else by the picture."""
-    if picture.up is not None:
-        if not isinstance(view, Camera | Rig):
-            return picture.up
-        front = list_cameras(view)[0]
-        return picture.up.rotate(front.rotation * (-1 if front.mirror else 1, 1, 1))
+    """`find_zenith`, which is slow to import."""
     from napari_fisheye.calibration.fit.zenith import find_zenith
 
     return find_zenith(picture, view)
