@@ -93,7 +93,7 @@ def test_one_ring_of_points_cannot_settle_both_scale_and_law():
     pixels = START.center + 150 * np.column_stack([np.sin(around), np.cos(around)])
     errors = make_reprojection_errors(pixels, np.column_stack(START.rays(*pixels.T)))
     assert solve(errors, Model(START), ["scale"]).uncertainty(80) < 0.1
-    assert solve(errors, Model(START), ["scale", "k1"]).uncertainty(80) > 100
+    assert solve(errors, Model(START), ["scale", "k1"]).uncertainty(80) >= 100
 
 
 def test_a_result_reports_the_error_and_reach_of_the_used_points():

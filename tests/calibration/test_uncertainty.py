@@ -11,7 +11,11 @@ from napari_fisheye.calibration.circle import Circle
 from napari_fisheye.calibration.fit import CameraFit, rim
 from napari_fisheye.calibration.fit.model import BASIC, Model
 from napari_fisheye.calibration.fit.solver import make_reprojection_errors, solve
-from napari_fisheye.calibration.fit.uncertainty import bound_worst_direction, estimate_uncertainty
+from napari_fisheye.calibration.fit.uncertainty import (
+    bound_error,
+    estimate_uncertainty,
+    sample_posterior,
+)
 from tests.calibration.boards import worst_degrees
 
 PLAIN = Camera.from_circle((500, 500), radius=240)
@@ -26,24 +30,28 @@ def observe(truth, reach, count=100, noise=0.2):
     return make_reprojection_errors(pixels + random.normal(0, noise, pixels.shape), rays)
 
 
+def turn(change):
+    return np.array([[np.sin(change[0]), np.cos(change[0]), 0]])
+
+
+def bound_mean(misses):
+    samples = sample_posterior(np.ones((len(misses), 1)), misses, [(1.0, np.ones(1))], 1e-4)
+    return bound_error(turn, samples=samples)
+
+
 @pytest.mark.parametrize("count", [6, 400])
 def test_the_bound_on_a_mean_is_that_of_students_t(count):
     misses = np.random.default_rng(1).normal(0, 0.01, count)
     misses -= misses.mean()
-    slopes, priors = np.array([[[1.0], [0], [0]]]), [(1.0, np.ones(1))]
-    bound = bound_worst_direction(np.ones((count, 1)), misses, slopes, priors, 1e-4)
+    bound = bound_mean(misses)
     expected = stats.t.ppf(0.95, count - 1) * stats.sem(misses)
     assert np.radians(bound) == pytest.approx(expected, rel=0.2)
 
 
 def test_measuring_each_point_again_and_again_proves_no_more():
-    def bound(misses):
-        slopes, priors = np.array([[[1.0], [0], [0]]]), [(1.0, np.ones(1))]
-        return bound_worst_direction(np.ones((len(misses), 1)), misses, slopes, priors, 1e-4)
-
     misses = np.random.default_rng(1).normal(0, 0.01, 100)
     misses -= misses.mean()
-    assert bound(np.repeat(misses, 8)) > 0.9 * bound(misses)
+    assert bound_mean(np.repeat(misses, 8)) > 0.9 * bound_mean(misses)
 
 
 @pytest.mark.parametrize("free", [BASIC, (*BASIC, "bend")])

@@ -12,6 +12,7 @@ from scipy.spatial.transform import Rotation
 
 from napari_fisheye.calibration.fit.manhattan.frame import ManhattanFrames
 from napari_fisheye.calibration.fit.solver import Solution
+from napari_fisheye.calibration.fit.uncertainty import bound_error
 from napari_fisheye.geometry import Camera, Equirect, Rig, sphere
 from napari_fisheye.geometry.mounts import Angles
 from napari_fisheye.geometry.turned import Turned
@@ -19,8 +20,7 @@ from napari_fisheye.geometry.view import Bools, View, check_view
 from napari_fisheye.geometry.zenith import Zenith
 
 _UP = np.array([0.0, 0.0, 1.0])
-_LEVEL = math.radians(3)  # a vertical that is less certain than this is not used
-_NINE_IN_TEN = 1.65  # standard errors
+_LEVEL = 5.0  # degrees; a vertical that is less certain than this is not used
 _STEEP = 80.0  # degrees of pitch beyond which the yaw no longer tells the heading
 _CLICK = 0.5  # degrees by which a click misses the true horizon, since hills and haze hide it
 _LEAST_SPREAD = 10.0  # degrees between clicks on the horizon
@@ -92,8 +92,8 @@ def level_by_upright_edges(
     if not upright.any():
         return camera, None, ["No upright edge is left, so the horizon was not levelled."]
     notes, lean = [], None
-    if scene.sets and (error := _doubt(scene, best)) < _LEVEL:
-        up, lean = scene.axes(best.model)[0, 0], _NINE_IN_TEN * math.degrees(error)
+    if scene.sets and (bound := _bound_vertical(scene, best)) < _LEVEL:
+        up, lean = scene.axes(best.model)[0, 0], bound
     else:
         normals = scene.edges.planes(best.model).normals[upright]
         normal = np.linalg.svd(normals)[2][0]
@@ -111,10 +111,8 @@ def level_by_upright_edges(
     return level_view(camera, Zenith.from_ray(up if up[2] >= 0 else -up, 0, "edges")), lean, notes
 
 
-def _doubt(scene: ManhattanFrames, best: Solution) -> float:
-    """The standard error, in radians, of the first axis of the first set."""
-    covariance = np.linalg.pinv(best.jacobian.T @ best.jacobian, hermitian=True)
-    first = len(covariance) - best.model.extra.size
-    turns = covariance[first : first + 3, first : first + 3]
-    axis = scene.sets[0].vectors[0]
-    return math.sqrt(max(turns.trace() - axis @ turns @ axis, 0))
+def _bound_vertical(scene: ManhattanFrames, best: Solution) -> float:
+    """The uncertainty of the first axis of the first set, whose turn leads `Model.extra`."""
+    first, axis = -best.model.extra.size, scene.sets[0].vectors[0]
+    covariance = best.covariance(1)[first:, first:][:3, :3]
+    return bound_error(lambda turn: axis + np.cross([turn], axis), covariance)

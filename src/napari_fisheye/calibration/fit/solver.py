@@ -21,7 +21,7 @@ known. The names of the parameters are listed in `model.py`. A parameter that is
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -30,6 +30,7 @@ from scipy.sparse import csr_array
 from scipy.special import fdtri
 
 from napari_fisheye.calibration.fit.model import Model, locate_parameters
+from napari_fisheye.calibration.fit.uncertainty import bound_error, vary_camera
 from napari_fisheye.geometry.sphere import Floats
 from napari_fisheye.geometry.view import Bools, Ints
 
@@ -43,6 +44,7 @@ _WORTHWHILE = 0.02  # the share of the cost that a term must remove, however man
 _NEGLIGIBLE = 0.01  # pixels
 _FAR_OFF = 1e6  # pixels
 _STEP = 1e-7
+_NINE_IN_TEN = 1.8  # standard errors: 1.64 for an error along a line, and more for a whole field
 
 
 def make_reprojection_errors(pixels: Floats, rays: Floats) -> Errors:
@@ -89,29 +91,23 @@ class Solution:
         is taken to be as uncertain as the errors show, and by at least `noise` pixels. Directions
         off the frame do not count. Held parameters are taken to be right.
         """
-        model, chosen = self.model, locate_parameters(self.free)
-        with np.errstate(all="ignore"):
-            pixels = model.field_samples(reach)
-            rays, slopes = model.unproject(pixels), np.zeros((len(pixels), 3, len(chosen)))
-            for column, place in enumerate(chosen):
-                changes = model.changes + _STEP * (np.arange(len(model.changes)) == place)
-                slopes[..., column] = replace(model, changes=changes).unproject(pixels) - rays
-        spread = slopes / _STEP @ self._spread(noise)[: len(chosen)]
-        worst = math.degrees(np.sqrt(np.sum(spread**2, axis=(1, 2)).max()))
-        return worst if math.isfinite(worst) else math.inf
+        directions = vary_camera(self.model, self.free, 2 * reach)
+        count = len(locate_parameters(self.free))
+        return bound_error(directions, self.covariance(noise)[:count, :count]) / _NINE_IN_TEN
 
     def deviation(self, name: str, noise: float = 0.1) -> float:
         """The standard error of one free parameter, in the units of `Model.changes`."""
         rows = [locate_parameters(self.free).index(place) for place in locate_parameters([name])]
-        return float(np.linalg.norm(self._spread(noise)[rows]))
+        return math.sqrt(np.diag(self.covariance(noise))[rows].sum())
 
-    def _spread(self, noise: float) -> Floats:
-        """A matrix that, times its transpose, is the covariance of the unknowns."""
+    def covariance(self, noise: float = 0.1) -> Floats:
+        """That of the free parameters and then of `Model.extra`, for at least `noise` pixels."""
         normal = self.jacobian.T @ self.jacobian
         sizes = np.sqrt(np.diag(normal)) + 1e-9
         values, vectors = np.linalg.eigh(normal / np.outer(sizes, sizes))
         noise = max(noise, math.sqrt(self.cost / max(self.spare, 1)))
-        return noise * vectors / np.sqrt(np.maximum(values, 1e-18)) / sizes[:, None]
+        spread = noise * vectors / np.sqrt(np.maximum(values, 1e-18)) / sizes[:, None]
+        return spread @ spread.T
 
 
 def solve(

@@ -1,11 +1,11 @@
 """How far off a fitted camera may be: one bound for every kind of evidence.
 
-A fit frees few terms, so its own covariance says nothing of the terms that it held, or of a lens
-that no term describes. Here the true camera may differ from the fitted one in every term, in the
+`bound_error` leads from the covariance of any parameters to that bound. But a fit frees few terms,
+so its own covariance says nothing of the terms that it held, or of a lens that no term describes.
+In `estimate_uncertainty`, the true camera may differ from the fitted one in every term, in the
 higher orders of its radial law, and by a smooth uneven distortion such as a dome makes. Each has a
 prior of the size that real lenses show. The evidence narrows those priors where it lies, and
-leaves them wide beyond it. Cameras are drawn from the posterior, and the bound is the error of the
-worst direction that nine in ten of them stay within.
+leaves them wide beyond it.
 
 This is Bayesian linear regression with a term for model discrepancy (Kennedy and O'Hagan, 2001).
 
@@ -22,19 +22,24 @@ True
 True
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from napari_fisheye.calibration.fit.model import Model, locate_parameters
 from napari_fisheye.calibration.fit.result import degrees_between
-from napari_fisheye.calibration.fit.solver import Errors, Solution
 from napari_fisheye.geometry.sphere import Floats
 from napari_fisheye.geometry.view import Ints
+
+if TYPE_CHECKING:
+    from napari_fisheye.calibration.fit.solver import Errors, Solution
 
 CONFIDENCE = 0.9
 WIDEST = 90.0
@@ -42,6 +47,8 @@ WIDEST = 90.0
 DOUBTFUL = 2.0
 """Above this many degrees of uncertainty, a fit warns and says what would help."""
 
+Directions = Callable[[Floats], Floats]
+"""From a small change of P parameters to the (M, 3) unit rays of some fixed pixels or axes."""
 MixturePrior = tuple[float, Floats]
 """The weight of a hypothesis, and the standard deviation that it gives each unknown."""
 
@@ -68,11 +75,71 @@ _MARGIN = 1.4
 
 _NOISE_SIZES = 1.2 ** np.arange(50)  # times the least noise
 _MOST_CORRELATION = 0.9
-_DRAWS = 600
+_DRAWS = 1000
 _STEP = 1e-6
 
 _Turns = Callable[[Floats], Floats]
 """From (N, 3) unit rays in the camera's frame to the rotation vector that moves each."""
+
+
+def bound_error(
+    directions: Directions, covariance: Floats | None = None, *, samples: Floats | None = None
+) -> float:
+    """The degrees within which the worst of some directions is right, nine times in ten.
+
+    Parameters
+    ----------
+    directions : callable
+        From a (P,) change of the fitted parameters to (M, 3) unit rays. Only its slopes at zero
+        count. For one camera, `vary_camera` makes it.
+    covariance : (P, P) array
+        That of the parameters, whose errors are taken to be Gaussian.
+    samples : (N, P) array
+        In place of `covariance`, some hundred equally likely errors of the parameters.
+
+    Examples
+    --------
+    A ray that is turned about one axis, with a standard error of one degree:
+
+    >>> turn = lambda change: np.array([[np.sin(change[0]), np.cos(change[0]), 0]])
+    >>> round(bound_error(turn, np.radians([[1.0]]) ** 2), 1)
+    1.6
+    """
+    if samples is None:
+        if covariance is None or not np.isfinite(covariance).all():
+            return 180.0
+        # Parameters differ in size by many powers of ten, so their correlations are decomposed.
+        sizes = np.sqrt(np.abs(np.diag(covariance))) + 1e-150
+        values, vectors = np.linalg.eigh(covariance / sizes / sizes[:, None])
+        samples = _draw_normal(len(sizes)) * np.sqrt(np.maximum(values, 0)) @ vectors.T * sizes
+    with np.errstate(all="ignore"):
+        count = samples.shape[1]
+        rays = directions(np.zeros(count))
+        slopes = np.stack([directions(step) - rays for step in _STEP * np.eye(count)], -1) / _STEP
+        worst = np.linalg.norm(slopes @ samples.T, axis=1).max(axis=0)
+        bound = math.degrees(np.quantile(worst, CONFIDENCE))
+    return bound if bound < 180 else 180.0
+
+
+def vary_camera(model: Model, free: Sequence[str], fov: float = 2 * WIDEST) -> Directions:
+    """The rays of pixels all over a field, as the `free` parameters change in this order.
+
+    Further numbers of a change, such as those of `Model.extra`, are ignored.
+    """
+    places, pixels = locate_parameters(free), model.field_samples(fov / 2)
+
+    def directions(change: Floats) -> Floats:
+        changes = model.changes.copy()
+        changes[places] += change[: len(places)]
+        return replace(model, changes=changes).unproject(pixels)
+
+    return directions
+
+
+def _draw_normal(count: int) -> Floats:
+    """The same standard normal draws each time, with no chance error in their covariance."""
+    draws = np.random.default_rng(0).standard_normal((_DRAWS, count))
+    return np.linalg.qr(draws)[0] * math.sqrt(_DRAWS)
 
 
 def estimate_uncertainty(
@@ -130,11 +197,12 @@ def estimate_uncertainty(
         owners = None if groups is None else groups[solution.used]
         system = _eliminate_extra(system, measure, model, owners)
         slopes = np.stack([one.unproject(pixels) - rays for one in nudged], axis=-1) / _STEP
+        if not np.isfinite(system).all():
+            return 180.0
         priors = list(_priors([*terms.values()], unevenness, is_calibrated))
-        shape = misses.shape
-        bound = bound_worst_direction(
-            system[:, :-1], system[:, -1].reshape(shape), slopes, priors, noise, model.extra.size
-        )
+        misses = system[:, -1].reshape(misses.shape)
+        samples = sample_posterior(system[:, :-1], misses, priors, noise, model.extra.size)
+        bound = bound_error(lambda change: rays + slopes @ change, samples=samples)
         gaps = [degrees_between(rival.unproject(pixels), rays).max() for rival in rivals]
     return float(max([_follow_law(min(_MARGIN * bound, 180), model, widest), *gaps]))
 
@@ -152,15 +220,14 @@ def _follow_law(bound: float, model: Model, rim: float) -> float:
     return min(bound, math.degrees(rim - np.interp(radii[-1] - shift, radii, angles)))
 
 
-def bound_worst_direction(
+def sample_posterior(
     jacobian: Floats,
     misses: Floats,
-    slopes: Floats,
     priors: Sequence[MixturePrior],
     noise: float,
     spent: int = 0,
-) -> float:
-    """The same bound, without its margin, for any linearised fit with P unknowns.
+) -> Floats:
+    """Equally likely errors of the P unknowns of a linearised fit, for `bound_error`.
 
     Parameters
     ----------
@@ -168,8 +235,6 @@ def bound_worst_direction(
         How each error changes with each unknown, also with those that the fit held.
     misses : (N,) or (N, 2) array
         The errors that the fit left.
-    slopes : (M, 3, P) array
-        How the unit rays of M pixels, spread over the field, change with each unknown.
     priors : list of (weight, (P,) array)
         Hypotheses of how far each unknown may lie from the fit. The evidence weighs them too.
     noise : float
@@ -177,8 +242,6 @@ def bound_worst_direction(
     spent : int
         How many further unknowns were projected out of `jacobian` and `misses`.
     """
-    if not all(np.isfinite(array).all() for array in (jacobian, misses, slopes)):
-        return 180.0
     worth = _independent_share(jacobian, misses, priors, noise)
     count = jacobian.shape[1]
     # R of the QR decomposition has the same sums of squares as the tall system. The rows of zeros
@@ -200,12 +263,11 @@ def bound_worst_direction(
     weights = np.exp(np.array(odds) - np.max(odds))
     shares = (np.arange(_DRAWS) + 0.5) / _DRAWS * weights.sum()
     which, level = np.unravel_index(np.searchsorted(weights.cumsum(), shares), weights.shape)
-    draws = np.random.default_rng(0).standard_normal((_DRAWS, count))
+    draws = _draw_normal(count)
     for number, (axes, means, variances) in enumerate(parts):
         own = which == number
         draws[own] = (means[level[own]] + draws[own] * np.sqrt(variances[level[own]])) @ axes
-    worst = np.linalg.norm(slopes @ draws.T, axis=1).max(axis=0)
-    return min(math.degrees(np.quantile(worst, CONFIDENCE)), 180.0)
+    return draws
 
 
 def _independent_share(
