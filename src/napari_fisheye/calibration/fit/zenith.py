@@ -4,22 +4,16 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from napari_fisheye._utils import arrays
-from napari_fisheye.calibration.detect import arcs, daylight
+from napari_fisheye.calibration.detect import daylight
 from napari_fisheye.calibration.fit.level import Zenith
-from napari_fisheye.calibration.fit.manhattan import axes as manhattan
-from napari_fisheye.calibration.fit.manhattan import error_bounds, likelihood
-from napari_fisheye.calibration.fit.manhattan.segments import (
-    GreatCircles,
-    Segments,
-    join_collinear,
-)
+from napari_fisheye.calibration.fit.manhattan.main_axes import SEEN, MainAxes, find_main_axes
 from napari_fisheye.calibration.fit.result import degrees_between
-from napari_fisheye.geometry import Camera, Rig, sphere
+from napari_fisheye.geometry import Camera, Rig
 from napari_fisheye.geometry.sphere import Floats
 from napari_fisheye.geometry.view import View, check_view
 from napari_fisheye.io import Picture, Stack
@@ -27,34 +21,15 @@ from napari_fisheye.io import Picture, Stack
 __all__ = ["find_zenith"]
 
 _UP = np.array([0.0, 0.0, 1.0])
-_SPHERE_SIDE = 1600  # the working size for more than one lens
-_MOST_ARCS, _MOST_LINES, _SEARCHED, _TRIES = 2000, 900, 300, 2000
-_SLACKS = (2.0, 1.0, 0.5, 0.25, 0.0)  # degrees by which the view's directions may be off
-_ALONG_RIM = math.cos(math.radians(6))  # of the angle between a lens's axis and an edge's normal
-_SHORTEST = math.radians(0.7)
-_LONG = math.radians(8)  # leaves and ripples give shorter arcs, which often run alike
-_CONVINCING = 40.0  # the score that the long arcs of a forest or a landscape stay below
-_LEAST_EXPLAINED = 0.4  # the share of the long arcs that must run along an axis
-_AXIS_SEEN = 15.0  # the score of an axis that has edges of its own
 _LIKE_A_FLOOR = 0.55  # tiles show both level axes about as well; a track shows mostly one
 _SLOPE = 4.0  # degrees by which a track or a field may slope
-_LOOSE = math.radians(1)  # of slack; built things are more exact than this
-_SLACK_FACTOR = 1.5  # from the slack to the error that it may hide
+_LOOSE = 1.0  # degrees of slack; built things are more exact than this
 _GUESSED_LENS = 2.5  # degrees by which a guessed lens may move the zenith
 _USELESS = 5.0  # degrees of uncertainty
 _PLAINLY_NEAREST = 35.0  # degrees from the view's own up; the next axis is then 55 or more away
 _MUCH_LEAK = 0.2  # with this share of the sky below its horizon, a view is not upright
 _SKY_UNCERTAINTY = 45.0  # degrees; on a wooded slope, the middle of the sky lay 36 from the zenith
 _ADVICE = "in the viewer, click two points on the horizon, or one at the zenith"
-
-
-class _Axes(NamedTuple):
-    segments: Segments
-    circles: GreatCircles
-    vectors: Floats
-    slack: float
-    support: Floats
-    """The score of the long edges along each main axis."""
 
 
 def find_zenith(image: Any, view: View) -> Zenith:
@@ -122,7 +97,7 @@ def find_zenith(image: Any, view: View) -> Zenith:
 
 def _find_in_frame(frame: np.ndarray, view: View) -> Zenith:
     with np.errstate(all="ignore"):
-        sky, found = daylight.find_sky(frame, view), _find_axes(frame, view)
+        sky, found = daylight.find_sky(frame, view), find_main_axes(frame, view)
         if found is not None and (zenith := _find_from_axes(found, sky, view)) is not None:
             return zenith
     if sky is not None and sky.leaks(_UP[None])[0] > _MUCH_LEAK:
@@ -136,15 +111,14 @@ def _find_in_frame(frame: np.ndarray, view: View) -> Zenith:
     raise ValueError(f"too few straight edges were found to tell which way is up; {_ADVICE}")
 
 
-def _find_from_axes(found: _Axes, sky: daylight.Sky | None, view: View) -> Zenith | None:
-    axes = found.vectors[0, :3]
+def _find_from_axes(found: MainAxes, sky: daylight.Sky | None, view: View) -> Zenith | None:
+    axes = found.vectors
     up, basis, doubts = _choose_vertical(axes, sky)
     is_vertical = np.abs(axes @ up) > 0.5
-    spread = error_bounds.bound_axis(found.segments, found.circles, found.vectors, up, found.slack)
-    uncertainty = math.hypot(spread, _SLACK_FACTOR * math.degrees(found.slack))
-    if found.support[is_vertical][0] < _AXIS_SEEN:
+    uncertainty = float(found.errors[is_vertical][0])
+    if found.support[is_vertical][0] < SEEN:
         weaker, stronger = np.sort(found.support[~is_vertical])
-        if weaker < _AXIS_SEEN:  # the far ground of any landscape gives level arcs
+        if weaker < SEEN:  # the far ground of any landscape gives level arcs
             return None
         if weaker < _LIKE_A_FLOOR * stronger:
             uncertainty = math.hypot(uncertainty, _SLOPE)
@@ -155,41 +129,6 @@ def _find_from_axes(found: _Axes, sky: daylight.Sky | None, view: View) -> Zenit
         elif found.slack >= _LOOSE:
             doubts += ("The edges do not meet as they should, so the lens may be wrong.",)
     return Zenith.from_ray(up, uncertainty, basis, doubts) if uncertainty < _USELESS else None
-
-
-def _find_axes(frame: np.ndarray, view: View) -> _Axes | None:
-    def unproject(pixels: Floats) -> Floats:
-        return np.column_stack(sphere.rays_from_lonlat(*view.to_lonlat(*pixels.T)))
-
-    side = arcs.WORKING_SIDE if isinstance(view, Camera) else _SPHERE_SIDE
-    found = arcs.find_arcs(frame, _MOST_ARCS, side)
-    pieces = Segments.from_arcs(found)
-    circles = pieces.fit_circles(unproject)
-    # Near the poles of a panorama, specks are drawn out into arcs.
-    is_usable = pieces.spans(circles) > _SHORTEST
-    for lens in (chart for chart in view.charts if isinstance(chart, Camera)):
-        is_usable &= np.abs(lens.rotation[:, 1] @ circles.normals) < _ALONG_RIM
-    if is_usable.sum() < 3:
-        return None
-    lines = join_collinear(pieces.select(is_usable), unproject, found.step).longest(_MOST_LINES)
-
-    few, slack = lines.longest(_SEARCHED), math.radians(1)
-    circles = few.fit_circles(unproject)
-    straight = likelihood.judge_bows(few, circles, slack)[1]
-    axes = manhattan.search_main_axes(circles, straight, slack, _TRIES)[None]
-    circles, trials = lines.fit_circles(unproject), []
-    spans = lines.spans(circles)
-    for slack in np.radians(_SLACKS).tolist():
-        axes = manhattan.add_turned_pairs(lines, circles, axes[0], slack)[None]
-        axes = manhattan.refine_axes(lines, circles, axes, slack)
-        trials.append((likelihood.assign(lines, circles, axes, slack), axes, slack))
-    is_long = spans > _LONG
-    best, axes, slack = max(trials, key=lambda trial: trial[0].alignment[is_long].sum())
-    explained = (best.on_axis * spans)[is_long].sum() / spans[is_long].sum()
-    if not (best.alignment[is_long].sum() > _CONVINCING and explained > _LEAST_EXPLAINED):
-        return None
-    support = np.bincount(best.axes, best.alignment * is_long * (best.on_axis > 0.5), 3)[:3]
-    return _Axes(lines, circles, axes, slack, support.astype(float))
 
 
 def _choose_vertical(axes: Floats, sky: daylight.Sky | None) -> tuple[Floats, str, tuple[str, ...]]:
