@@ -138,8 +138,8 @@ def describe_command(command: Any, model: Any) -> str:
             further += shared
         elif rows:
             table = format_table(("Flag", "Meaning"), own) if own else ""
-            note = "" if group in known else format_prose(group.note)
-            blocks += [f"### {group.title}", note, table, name_flags(shared)]
+            note = "" if group in known else format_prose(group[1])
+            blocks += [f"### {group[0]}", note, table, name_flags(shared)]
     if further:
         blocks += ["### Further flags", name_flags(further)]
     return "\n\n".join(filter(None, blocks))

@@ -25,6 +25,7 @@ def parameters(function):
     return [
         f"{p.name} {p.kind.name} {'required' if p.default is p.empty else _shown(p.default)}"
         for p in inspect.signature(function).parameters.values()
+        if p.kind != p.VAR_KEYWORD
     ]
 
 

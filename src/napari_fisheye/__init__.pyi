@@ -29,7 +29,10 @@ from .geometry.cylinder import Cylinder as Cylinder
 from .geometry.geogrid import GeoGrid as GeoGrid
 from .io.public import read as read
 from .io.public import write as write
-from .pipeline.keograms import make_keogram as make_keogram
-from .pipeline.measurement import measure_frames as measure_frames
+from .pipeline.commands.convert import convert as convert
+from .pipeline.commands.fit import calibrate as calibrate
+from .pipeline.commands.keogram import make_keogram as make_keogram
+from .pipeline.commands.measure import measure_frames as measure_frames
+from .pipeline.commands.sunlight import measure_sunlight as measure_sunlight
 from .warp import Warp as Warp
 from .warp import to_equirect as to_equirect

@@ -144,12 +144,12 @@ def test_dual_takes_one_frame_or_two_files_and_a_saved_rig(data, tmp_path):
 
 def test_north_keeps_a_fitted_tilt_and_a_field_is_never_widened(disc, tmp_path):
     tilted = Camera.from_circle((100, 130), fov=150, yaw=200, pitch=85, roll=5)
-    tilted.save(tmp_path / "camera.fisheye.json")
+    tilted.save(disc.with_suffix(".fisheye.json"))
     status, _, (line,) = run("convert", disc, "-o", tmp_path / "a.tif", "--north", 30, "--fov", 170)
     assert (status, "cannot widen" in line) == (0, True)
     # It had north at 200 - 180 - 5 = 15 degrees, so it turns by 15 about the vertical.
     assert io.read(tmp_path / "a.tif").camera == tilted.oriented(215, 85, 5)
-    assert str(io.read(tmp_path / "a.tif").origin).startswith("From camera.fisheye.json")
+    assert str(io.read(tmp_path / "a.tif").origin).startswith(f"From {disc.stem}.fisheye.json")
 
 
 def test_a_calibration_that_names_no_model_is_said_to_be_taken_as_a_fisheye(data, tmp_path):

@@ -160,7 +160,7 @@ def test_a_camera_files_law_applies_once_and_the_flag_wins():
     save_camera(Path("in.fisheye.json"), CAMERA, [], LAW)
 
     def converted(source, name, *flags):
-        assert run("convert", source, "-o", name, "--to", "original", *flags)[::2] == (0, [])
+        assert run("convert", source, "-o", name, "--to", "fisheye", *flags)[::2] == (0, [])
         return io.read(name)
 
     once = converted("in.tif", "once.tif")

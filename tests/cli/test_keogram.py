@@ -77,7 +77,8 @@ def test_files_may_differ_in_length_and_size():
     tifffile.imwrite("a.tif", np.full((5, 41, 41), 1, np.uint8))
     tifffile.imwrite("b.tif", np.full((40, 82, 82), 2, np.uint8))
     Camera.from_circle((41, 41), yaw=180, pitch=90).save("camera.fisheye.json")
-    assert run("keogram", "a.tif", "b.tif", "-o", "k.png")[::2] == (0, [])
+    status, _, (line,) = run("keogram", "a.tif", "b.tif", "-o", "k.png")
+    assert (status, "that of camera.fisheye.json" in line) == (0, True)
     assert (read("k.png").data == [1] * 5 + [2] * 40).all()
 
 

@@ -203,7 +203,7 @@ def test_each_file_gets_the_camera_beside_it():
     write_discs(Path("in"), 3)
     CAMERA.save("in/camera.fisheye.json")
     CAMERA.limited(120).save("in/frame1.fisheye.json")
-    seen = measured("in", "--rings", 1)["solid_angle"] / math.pi
+    seen = measured("in", "--rings", 1, saying=["camera.fisheye.json"])["solid_angle"] / math.pi
     np.testing.assert_allclose(seen, [2, 1, 2], rtol=0.01)
 
 

@@ -56,7 +56,8 @@ def test_the_doubts_of_a_camera_file_pass_through_two_conversions(suffix):
         "up",
         "north",
     ]
-    doubt, assumed = run("convert", "sky.tif", "-o", f"a.{suffix}")[2]
+    named, doubt, assumed = run("convert", "sky.tif", "-o", f"a.{suffix}")[2]
+    assert "that of camera.fisheye.json" in named
     assert ("not seem to look up" in doubt, "tilt is unknown" in assumed) == (True, True)
     assert run("convert", f"a.{suffix}", "-o", "b.tif", "--to", "cubemap")[0] == 0
     origin = read("b.tif").camera.origin

@@ -35,7 +35,9 @@ def two_cameras():
 
 def test_each_row_has_the_origin_of_its_own_camera(two_cameras):
     lines = run("measure", "a", "b", "-o", "out.csv", "--rings", 1, "--sectors", 2)[2]
-    assert [line.split(":")[0] for line in lines] == [str(Path("b/frame0.tif"))] * 2
+    named, *doubts = lines
+    assert "that of camera.fisheye.json" in named
+    assert [line.split(":")[0] for line in doubts] == [str(Path("b/frame0.tif"))] * 2
     table = pd.read_csv("out.csv")[::4]
     assert table[["assumed", "uncertainty"]].to_numpy().tolist() == [
         ["nothing", 0.08],

@@ -102,7 +102,7 @@ def test_the_law_is_saved_with_the_camera_and_then_applied(tmp_path):
     tifffile.imwrite(flat := tmp_path / "flat.tif", FIELD.astype(np.float32))
     known = Calibration(CAMERA, Origin("given", "the truth", assumed=()))
     chosen, _ = fit_to_flat_field(Options().with_settings(given=known), io.read(flat))
-    path = tmp_path / "camera.fisheye.json"
+    path = tmp_path / "flat.fisheye.json"
     save_camera(path, chosen.camera, [flat], chosen.vignetting)
     assert run("convert", flat, "-o", tmp_path / "out.tif", "--mount", "up", "--north", 0) == (
         0,

@@ -147,9 +147,9 @@ def test_pictures_that_are_left_out_are_counted_in_one_line(tmp_path):
     (tmp_path / "folder.gif").mkdir()
     np.save(tmp_path / "K.npy", np.eye(3))
     np.save(tmp_path / "a.npy", np.ones((20, 20)))
-    assert [path.name for path in listing.list_unread(tmp_path)] == others
-    assert [path.name for path in listing.list_unread(tmp_path / "b*")] == others[:2]
-    assert listing.list_unread(tmp_path / "b2.gif") == []
+    assert listing.survey(tmp_path).notes[0].endswith(": .gif, .gz, .jxl, .wmv")
+    assert listing.survey(tmp_path / "b*").notes[0].endswith(": .gif, .jxl")
+    assert listing.survey(tmp_path / "b2.gif").notes == ()
     picture = read(tmp_path)
     assert (picture.data.shape, len(picture.notes)) == ((20, 20), 1)
     assert "4 pictures are left out" in picture.notes[0]

@@ -125,7 +125,8 @@ def test_auto_takes_area_past_twice_as_coarse(width, expected):
     [
         (lambda: to_equirect(np.ones(5)), "at least 2 axes"),
         (lambda: to_equirect(np.ones((5, 5), complex)), "dtype complex128"),
-        (lambda: to_equirect("sky.jpg"), "image must hold"),
+        (lambda: to_equirect([["sky"]]), "image must hold"),
+        (lambda: to_equirect("sky.jpg"), "sky.jpg: No such file"),
         (lambda: Warp(CAMERA, GRID)(np.ones((5, 5))), r"\(40, 44\), got shape \(5, 5\)"),
         (lambda: to_equirect(np.ones((50, 60)), CAMERA), "44x40 pixels, but the image is 60x50"),
         (lambda: to_equirect(np.ones((5, 5)), rgb=True), "rgb=True"),

@@ -1,9 +1,11 @@
 """Which axes of an array are the frame, which arrays are lazy, and which items to sample."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+
+from napari_fisheye._utils import inputs
 
 
 def is_lazy(array: Any) -> bool:
@@ -11,9 +13,26 @@ def is_lazy(array: Any) -> bool:
     return not isinstance(array, np.ndarray) and getattr(array, "chunks", None) is not None
 
 
-def as_array(array: Any) -> Any:
-    """A lazy array as it is, and anything else as numpy's."""
+def as_array(image: Any) -> Any:
+    """The pixels of a path, of a result of `read`, or of an array. Lazy ones stay lazy."""
+    image = inputs.open_paths(image)
+    array = image.data if hasattr(image, "frame_shape") else image
     return array if is_lazy(array) else np.asarray(array)
+
+
+def has_few_channels(shape: Sequence[int], frame: tuple[int, int] | None = None) -> bool:
+    """Whether the last axis holds one or two channels. `frame` is the expected shape, if any."""
+    is_narrow_frame = tuple(shape[-2:]) == frame
+    return len(shape) > 2 and shape[-1] in (1, 2) and not is_narrow_frame
+
+
+def map_channels(function: Callable[[Any], Any], image: Any) -> Any:
+    """Call a function of grey frames on an image whose last axis holds its channels."""
+    if is_lazy(image):
+        import dask.array as da
+
+        image = image if isinstance(image, da.Array) else da.from_array(image, name=False)
+    return np.moveaxis(function(np.moveaxis(image, -1, -3)), -3, -1)
 
 
 def is_rgb(

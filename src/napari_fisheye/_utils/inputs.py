@@ -1,8 +1,23 @@
-"""The promise that an input is never replaced."""
+"""Inputs that are given by their paths, and the promise that none is ever replaced."""
 
 import os
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from pathlib import Path
+from typing import Any
+
+read_files: Callable[[Any], Any] = Path
+"""The package replaces this by the public `read`."""
+
+
+def list_paths(source: Any) -> list[str | os.PathLike[str]]:
+    """The paths that a source consists of. There are none if it is anything else."""
+    items = list(source) if isinstance(source, list | tuple) else [source]
+    return items if all(isinstance(item, str | os.PathLike) for item in items) else []
+
+
+def open_paths(source: Any) -> Any:
+    """What `read` gives for a path or a list of paths. Anything else stays as it is."""
+    return read_files(source) if list_paths(source) else source
 
 
 class InputFiles:

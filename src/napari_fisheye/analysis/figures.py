@@ -8,8 +8,12 @@ from typing import Any
 from napari_fisheye._utils.atomic import write_atomically
 from napari_fisheye._utils.extras import require
 from napari_fisheye.io.errors import attribute_errors_to
+from napari_fisheye.io.own_results import PLOT_MARK
 
 SUFFIXES = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
+
+_IN_JPEG = {"pil_kwargs": {"comment": PLOT_MARK}}
+_MARKS = {"png": {"metadata": {"Software": PLOT_MARK}}, "jpg": _IN_JPEG, "jpeg": _IN_JPEG}
 
 
 def make_figure(width: float, height: float) -> Any:
@@ -29,8 +33,9 @@ def check_name(path: str | os.PathLike[str]) -> None:
 def save(figure: Any, path: str | os.PathLike[str]) -> None:
     check_name(path)
     with attribute_errors_to(path, "cannot be written: "), write_atomically(path) as scratch:
+        kind = Path(path).suffix[1:].lower()
         # matplotlib hands a file to Pillow, which does not notice a full disk.
-        figure.savefig(encoded := BytesIO(), format=Path(path).suffix[1:].lower(), dpi=120)
+        figure.savefig(encoded := BytesIO(), format=kind, dpi=120, **_MARKS.get(kind, {}))
         scratch.write_bytes(encoded.getbuffer())
 
 

@@ -1,4 +1,4 @@
-"""The command: arguments in, one call, messages out. Each subcommand has a module.
+"""The command: arguments in, one call, messages out.
 
 A subcommand imports what is slow to load only when it runs, so that `--help` is quick.
 """
@@ -10,18 +10,17 @@ from typing import Annotated
 import typer
 
 from napari_fisheye._version import __version__
-from napari_fisheye.cli.convert import convert
-from napari_fisheye.cli.detect import detect
-from napari_fisheye.cli.fit import fit
-from napari_fisheye.cli.flags import split_site_height
+from napari_fisheye.cli.commands import (
+    COMMANDS,
+    CommandWithLooks,
+    build_function,
+    split_site_height,
+)
 from napari_fisheye.cli.help import CommandWithGroups
-from napari_fisheye.cli.keogram import keogram
-from napari_fisheye.cli.measure import measure
 from napari_fisheye.cli.messages import say, silence
-from napari_fisheye.cli.output_flags import CommandWithLooks
 from napari_fisheye.cli.process import tune_for_batch
-from napari_fisheye.cli.sunlight import sunlight
 from napari_fisheye.cli.view import view
+from napari_fisheye.pipeline.report import UsageError
 
 app = typer.Typer(
     add_completion=False,
@@ -29,9 +28,10 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (view, convert, fit, detect, measure, keogram, sunlight):
+for name, command in ({"view": view} | {name: build_function(name) for name in COMMANDS}).items():
     app.command(
-        cls=CommandWithLooks if command is convert else CommandWithGroups,
+        name,
+        cls=CommandWithLooks if name == "convert" else CommandWithGroups,
         short_help=command.__doc__,  # typer would cut it off at the end of a line
     )(command)
 
@@ -56,7 +56,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
         is_usage = hasattr(error, "format_message")
         say(error.format_message() if is_usage else describe_error(error))  # type: ignore[attr-defined]
-        status = 2 if is_usage else 1
+        status = 2 if is_usage or isinstance(error, UsageError) else 1
     sys.exit(status or 0)
 
 

@@ -3,9 +3,11 @@
 `scripts/reference.py` makes docs/command.md from the same.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 from typer.core import TyperCommand
+
+from napari_fisheye.pipeline.flags import COMMANDS
 
 PROGRAM = "napari-fisheye"
 
@@ -23,6 +25,9 @@ EXAMPLES = {
             "night -o panoramas --calibrate --dark dark.fits"
         ),
         "Join the two lenses of a 360 camera": "dual.jpg -o sphere.jpg --dual",
+        "Do to another file what was done for that result, at another size": (
+            "dual.jpg -o small.jpg --like sphere.jpg --width 512"
+        ),
     },
     "detect": {
         "Print the circle": "photo.jpg",
@@ -70,77 +75,6 @@ EXAMPLES = {
 }
 
 
-class Group(NamedTuple):
-    title: str
-    flags: str
-    note: str = ""
-
-
-RESULTS = Group("Where results go", "--output --format --horizon --overwrite --skip-existing")
-SHARED_GROUPS = (
-    Group("The plot", "--plot", "It is a PNG, JPEG, PDF or SVG file, and needs the extra plots."),
-    Group(
-        "The camera",
-        "--calibrate --camera --camera-index --lens --fov --projection",
-        "Without --camera, NAME.fisheye.json or camera.fisheye.json beside an input is used. "
-        "If nothing tells the field of view, 180 degrees are assumed, and you are told so.",
-    ),
-    Group(
-        "The image circle",
-        "--center-x --center-y --radius",
-        "If you give none of these, the circle is detected. If you give only some, "
-        "the others come from the largest circle that fits in the frame.",
-    ),
-    Group(
-        "Orientation",
-        "--level --mount --north --yaw --pitch --roll --mirror",
-        "A camera file keeps its own orientation, except for what these change.",
-    ),
-    Group(
-        "Time and site",
-        "--time --site --site-height",
-        "These replace what the files say, in a fit and in every result.",
-    ),
-    Group("Two lenses", "--dual --hold-fov --swap --blend --match-gains"),
-    Group("Corrections", "--dark --flat --vignetting --mask --linearize"),
-    Group("The view", "--to --look --view-fov --altitude --ring --faces"),
-    Group("Size and values", "--width --height --lon --lat --interpolation --fill"),
-    Group("Inputs and frames", "--from --as-labels --keep-mosaic --every --stills"),
-    Group("Running", "--engine --scheduler --verbose --help"),
-)
-# A flag belongs to the first group that names it, so these take flags from the shared groups.
-OWN_GROUPS = {
-    "detect": [
-        Group(
-            "The camera to save",
-            "--lens --fov --projection --mount --north --mirror --dual",
-            "It prints the circle, and whether it is sure of it. These flags add the rest.",
-        )
-    ],
-    "fit": [
-        Group(
-            "The evidence",
-            "--stars --sun --edges --chessboard --points --maps --vignetting",
-            "With none of these, it tries stars and straight edges, "
-            "and for several frames also a chessboard and the sun. "
-            "It prints the uncertainty, what is assumed, the camera, and any warning that you must "
-            "act on. If the pictures do not settle the camera, it fails and says what would help.",
-        ),
-        Group(
-            "Only with --vignetting",
-            "--camera --camera-index --lens --fov --projection --center-x --center-y --radius "
-            "--dual --dark --flat --mask --linearize",
-            "The vignetting is fitted for a known camera, after the other corrections.",
-        ),
-    ],
-    "measure": [
-        Group("What to measure", "--rings --sectors --labels --threshold --channel --cover")
-    ],
-    "keogram": [Group("The line", "--azimuth")],
-    "sunlight": [Group("The mask of the sky", "--threshold --channel")],
-}
-
-
 class CommandWithGroups(TyperCommand):
     """Its help begins with examples, and lists the flags by topic."""
 
@@ -152,19 +86,17 @@ class CommandWithGroups(TyperCommand):
             lines += [f"# {purpose}", first, *(f"    {line}" for line in rest)]
         return lines
 
-    def group_flags(self, ctx: Any) -> dict[Group, list[tuple[str, str]]]:
-        """The spelling and the help of each flag, by group."""
-        left = {
-            max(parameter.opts, key=len): parameter.get_help_record(ctx)
-            for parameter in self.get_params(ctx)
-            if parameter.param_type_name == "option"
+    def group_flags(self, ctx: Any) -> dict[tuple[str, str], list[tuple[str, str]]]:
+        """The spelling and the help of each flag, by the title and the note of its group."""
+        records = {
+            parameter.name: parameter.get_help_record(ctx) for parameter in self.get_params(ctx)
         }
-        groups = {
-            group: [left.pop(flag) for flag in group.flags.split() if flag in left]
-            for group in (RESULTS, *OWN_GROUPS.get(str(self.name), ()), *SHARED_GROUPS)
+        groups: dict[tuple[str, str], list[Any]] = {
+            (group.title, group.note): [records[name] for name in group.flags]
+            for group in COMMANDS.get(str(self.name), ())
         }
-        groups[Group("Other flags", "")] = list(left.values())
-        return {group: list(filter(None, rows)) for group, rows in groups.items() if rows}
+        groups.setdefault(("Running", ""), []).append(records["help"])
+        return groups
 
     def collect_usage_pieces(self, ctx: Any) -> list[str]:
         arguments = [
@@ -184,9 +116,9 @@ class CommandWithGroups(TyperCommand):
         with formatter.section("Examples"):
             for line in self.list_examples():
                 formatter.write(f"  {line}\n")  # not wrapped, so that it can be copied
-        for group, rows in self.group_flags(ctx).items():
-            with formatter.section(group.title):
-                if group.note:
-                    formatter.write_text(group.note)
+        for (title, note), rows in self.group_flags(ctx).items():
+            with formatter.section(title):
+                if note:
+                    formatter.write_text(note)
                     formatter.write_paragraph()
                 formatter.write_dl(rows)

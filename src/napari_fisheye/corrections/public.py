@@ -89,7 +89,7 @@ class Corrections:
 
         Parameters
         ----------
-        image : (..., H, W) or (..., H, W, 3 or 4) array
+        image : array, path, or a result of `read`
             The pixels as the camera recorded them. They are not changed.
         camera : Camera or Rig
             It gives the lens's centre and each pixel's angle off axis. A camera for another
@@ -122,6 +122,8 @@ class Corrections:
         """
         pixels, view = arrays.as_array(image), check_view("camera", camera)
         dtype = check_dtype(pixels.dtype)
+        if not rgb and arrays.has_few_channels(pixels.shape, view.shape):
+            return arrays.map_channels(lambda grey: self(grey, camera, False), pixels)
         rgb = arrays.is_rgb(pixels.shape, rgb, view.shape)
         leading = arrays.leading_shape(pixels.shape, rgb)
         frame = tuple(pixels.shape[len(leading) :])

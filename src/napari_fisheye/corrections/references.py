@@ -14,13 +14,13 @@ from napari_fisheye.io import (
     FileError,
     Picture,
     ReadOptions,
-    Stack,
     files,
     formats,
     listing,
     mosaic,
     srgb,
 )
+from napari_fisheye.io.inputs import as_picture
 
 _TITLES = {"dark": "dark frame", "flat": "flat frame", "mask": "mask"}
 
@@ -84,9 +84,7 @@ class Reference:
             found = [self.source]
         else:
             array = self.source if self.source.ndim else np.broadcast_to(self.source, frame[:2])
-            found = [
-                Picture(Stack.of(array, arrays.is_rgb(array.shape, None, (frame[0], frame[1]))))
-            ]
+            found = [as_picture(array, self.role, frame=(frame[0], frame[1]))]
         for picture in found:
             own, path = picture.stack.frame, next(iter(picture.paths), None)
             if own[:2] != frame[:2]:

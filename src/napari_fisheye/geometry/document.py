@@ -16,6 +16,8 @@ from napari_fisheye.geometry.view import View
 
 FORMAT = "napari-fisheye"
 VERSIONS = (1, 2, 3)
+CAMERA_NAME = "taken_with"
+"""The key for the maker and the model. It changes no direction, so any version may hold it."""
 
 _ORIGIN_OF_VERSION_1 = {"kind", "detail", "rms", "reach"}
 
@@ -56,13 +58,26 @@ def name_kind(view_class: type) -> str:
     return ours.__name__.lower()
 
 
-def save(camera: View, path: str | os.PathLike[str], vignetting: Sequence[float] = ()) -> None:
-    """Write a camera file, whole or not at all."""
+def describe_camera(camera: View, vignetting: Sequence[float] = ()) -> dict[str, Any]:
+    """The content of a camera file."""
     document = to_document(camera)
     if vignetting:
         # A reader of version 1 would pass over the law, and give other values without a word.
         document["vignetting"] = list(vignetting)
         require_version(document, 2)
+    return document
+
+
+def save(
+    camera: View,
+    path: str | os.PathLike[str],
+    vignetting: Sequence[float] = (),
+    camera_name: str | None = None,
+) -> None:
+    """Write a camera file, whole or not at all."""
+    document = describe_camera(camera, vignetting) | (
+        {CAMERA_NAME: camera_name} if camera_name else {}
+    )
     text = json.dumps(document, indent=2)
     # Lists of numbers read better on one line.
     text = re.sub(r"\[\n[-+\d\s.,e]*]", lambda match: json.dumps(json.loads(match[0])), text)

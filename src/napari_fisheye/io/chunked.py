@@ -30,16 +30,17 @@ def make_stack(array: Any, frame_axes: Sequence[int]) -> Stack:
 
 
 def guess_frame_axes(shape: Sequence[int]) -> tuple[int, ...]:
-    """Those of an array whose axes have no names. A last axis of 1 is the one channel of grey."""
-    if len(shape) > 2 and shape[-1] == 1:
+    """Those of an array whose axes have no names. One channel is grey, and two are two frames."""
+    if arrays.has_few_channels(shape):
         return -3, -2
     return (-3, -2, -1) if arrays.is_rgb(shape) else (-2, -1)
 
 
 def make_plain_stack(array: Any) -> Stack:
     """The frames of an array whose axes have no names."""
-    stack = make_stack(array, frame_axes := guess_frame_axes(array.shape))
-    return stack if frame_axes[-1] == -1 else replace(stack, leading=stack.leading[:-1])
+    stack = make_stack(array, guess_frame_axes(array.shape))
+    is_grey = len(array.shape) > 2 and array.shape[-1] == 1
+    return replace(stack, leading=stack.leading[:-1]) if is_grey else stack
 
 
 class _Frames:

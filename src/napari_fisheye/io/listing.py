@@ -5,8 +5,9 @@ import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
-from napari_fisheye.io import formats
+from napari_fisheye.io import formats, own_results
 
 # Pictures and videos that no format of ours reads.
 _OTHER_PICTURES = """
@@ -20,24 +21,40 @@ _PACKINGS = (".gz", ".bz2", ".xz", ".zst", ".z", ".zip", ".tar")
 _SOUND = (".m4a", ".mka", ".weba")
 _ALSO_SOURCE_CODE = ".ts"
 
+NOTHING_THERE = "no image or video that we read is there"
+
+
+class Listing(NamedTuple):
+    paths: list[Path]
+    """In natural order."""
+    notes: tuple[str, ...] = ()
+    """What else is there, and why it is left out."""
+
+
+def survey(name: str | os.PathLike[str]) -> Listing:
+    """The pictures of a folder or a pattern. Any other name comes back as it is."""
+    if (members := _members(name)) is None:
+        return Listing([Path(name)])
+    pictures = [path for path in members if _is_picture(path)]
+    results = own_results.find_results(pictures)
+    notes = (
+        *_describe([x for x in members if _is_other_picture(x)], "{its} format cannot be read"),
+        *_describe([x for x in pictures if x in results], "this program made {it}"),
+    )
+    return Listing([path for path in pictures if path not in results], notes)
+
 
 def list_files(name: str | os.PathLike[str]) -> list[Path]:
-    """The files in natural order. A name that stands for nothing else comes back as it is."""
-    members = _members(name)
-    return [Path(name)] if members is None else [path for path in members if _is_picture(path)]
+    return survey(name).paths
 
 
-def list_unread(name: str | os.PathLike[str]) -> list[Path]:
-    """The files of a folder or a pattern that look like pictures or video, but are not read."""
-    return [path for path in _members(name) or () if _is_other_picture(path)]
-
-
-def describe_unread(paths: Sequence[Path]) -> str:
-    """One line that counts the files that `list_unread` gave."""
-    if len(paths) == 1:
-        return f"1 picture is left out, because its format cannot be read: {paths[0].name}"
-    kinds = ", ".join(sorted({path.suffix.lower() for path in paths}))
-    return f"{len(paths)} pictures are left out, because their format cannot be read: {kinds}"
+def _describe(left_out: Sequence[Path], reason: str) -> list[str]:
+    if len(left_out) < 2:
+        reason = reason.format(it="it", its="its")
+        return [f"1 picture is left out, because {reason}: {path.name}" for path in left_out]
+    kinds = ", ".join(sorted({path.suffix.lower() for path in left_out}))
+    reason = reason.format(it="them", its="their")
+    return [f"{len(left_out)} pictures are left out, because {reason}: {kinds}"]
 
 
 def natural_key(path: str | os.PathLike[str]) -> tuple[list[int | str], str]:

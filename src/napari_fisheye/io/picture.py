@@ -16,6 +16,7 @@ from napari_fisheye.geometry.zenith import Zenith
 from napari_fisheye.io.metadata import units
 from napari_fisheye.io.metadata.capture import Capture
 from napari_fisheye.io.metadata.corrected import AppliedCorrections
+from napari_fisheye.io.metadata.recipe import Recipe
 from napari_fisheye.io.stack import Stack
 
 
@@ -99,6 +100,8 @@ class Picture:
     """For corrected frames, what they return to in a format that holds no floats."""
     notes: tuple[str, ...] = ()
     """What the user should be told about the reading."""
+    recipe: Recipe | None = None
+    """For a result, how it was made. Every file with our record has one."""
 
     def __repr__(self) -> str:
         return f"<Picture of {self.stack.shape} {self.stack.dtype}, view {self.view}>"
@@ -172,6 +175,7 @@ class Picture:
             up=None,
             dual=False,
             parts=(),
+            recipe=None,
         )
 
     def with_stack(self, stack: Stack) -> "Picture":
@@ -208,3 +212,10 @@ class TimeColumns(Picture):
         """One for each column. The record in its file lists them."""
         times = self.list_times() if self.list_times and len(self.stack) == 1 else None
         return list(times) if times and len(times) == self.stack.frame[1] else None
+
+
+class StatedUp:
+    """Pickles of released versions use this name for the reading of a tilt sensor."""
+
+    def __new__(cls, lon: float, lat: float, source: str) -> Any:
+        return Zenith.from_sensor(Zenith(lon, lat, 0).ray, source)

@@ -13,10 +13,9 @@ from numpy.typing import ArrayLike
 from napari_fisheye._utils import arrays
 from napari_fisheye.geometry import Camera, Rig, View
 from napari_fisheye.geometry.view import check_view
-from napari_fisheye.io import chunked, files
+from napari_fisheye.io import chunked, files, listing
 from napari_fisheye.io.errors import FileError
 from napari_fisheye.io.files import PathLike
-from napari_fisheye.io.listing import describe_unread, list_files, list_unread
 from napari_fisheye.io.metadata import header_filter
 from napari_fisheye.io.options import ReadOptions
 from napari_fisheye.io.picture import Picture, TimeColumns
@@ -29,7 +28,8 @@ def read(path_or_paths: PathLike | Iterable[PathLike], *, keep_mosaic: bool = Fa
     ----------
     path_or_paths : path, or list of paths
         A file, a folder, a pattern such as ``"night/*.fits"``, or a list of these. Several files
-        become one stack, in natural order: frame2 comes before frame10.
+        become one stack, in natural order: frame2 comes before frame10. Our own results in a
+        folder are left out, unless it holds nothing else.
     keep_mosaic : bool
         Leave the Bayer mosaic of a FITS or camera RAW file as one grey frame. By default it
         becomes a colour image.
@@ -75,12 +75,11 @@ def read(path_or_paths: PathLike | Iterable[PathLike], *, keep_mosaic: bool = Fa
         raise ValueError("path_or_paths must name at least one file, got an empty list")
     options, paths, notes = ReadOptions(keep_mosaic=keep_mosaic), [], []
     for name in names:
-        found, others = list_files(name), list_unread(name)
-        if not found:
-            hint = f"; {describe_unread(others)}" if others else ""
-            raise FileError(f"{name}: no image or video that we read is there{hint}")
-        paths += found
-        notes += [f"in {name}, {describe_unread(others)}"] if others else []
+        found = listing.survey(name)
+        if not found.paths:
+            raise FileError("; ".join([f"{name}: {listing.NOTHING_THERE}", *found.notes]))
+        paths += found.paths
+        notes += [f"in {name}, {note}" for note in found.notes]
     picture = files.read(paths, options).with_notes(*notes)
     keogram = TimeColumns(**{part.name: getattr(picture, part.name) for part in fields(Picture)})
     return keogram if keogram.times else picture
@@ -102,7 +101,7 @@ def write(
     ----------
     path : path
         Its suffix chooses the format, such as ``.tif``, ``.fits``, ``.jpg`` or ``.mp4``.
-    data : (..., H, W) or (..., H, W, 3 or 4) array
+    data : array, path, or a result of `read`
         The pixels. A dask or zarr array is computed and written one frame at a time.
     view : Equirect, Camera or Rig
         The view that `data` is in. A panorama also gets the tags that other programs read.
@@ -144,8 +143,11 @@ def write(
         raise TypeError(f"like must be a picture from read, or None; got {like!r}")
     if not isinstance(camera, Camera | Rig | None):
         raise TypeError(f"camera must be a Camera, a Rig or None; got {camera!r}")
-    rgb = arrays.is_rgb(data.shape, None, view.shape)
-    stack = chunked.make_stack(data, (-3, -2, -1) if rgb else (-2, -1))
+    if arrays.has_few_channels(data.shape, view.shape):
+        stack = chunked.make_plain_stack(data)
+    else:
+        rgb = arrays.is_rgb(data.shape, None, view.shape)
+        stack = chunked.make_stack(data, (-3, -2, -1) if rgb else (-2, -1))
     if stack.frame[:2] != view.shape:
         raise ValueError(
             f"data must have frames of the view's shape {view.shape}, got shape {data.shape}"

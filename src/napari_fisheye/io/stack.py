@@ -57,6 +57,17 @@ class Stack:
         read = SideBySideReader(tuple(stacks))
         return replace(stacks[0], read=read, frame=(*size, *stacks[0].frame[2:]))
 
+    @classmethod
+    def chain(cls, stacks: Sequence["Stack"]) -> "Stack":
+        """The frames of stacks of one size, one after another along one axis."""
+        starts = np.cumsum([0, *map(len, stacks)])
+
+        def read(index: int) -> np.ndarray:
+            number = int(np.searchsorted(starts, index, side="right")) - 1
+            return stacks[number].read(index - int(starts[number]))
+
+        return replace(stacks[0], read=read, leading=(int(starts[-1]),))
+
     def __len__(self) -> int:
         return math.prod(self.leading)
 

@@ -1,7 +1,9 @@
 """The one way from options and a picture to a result."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +11,9 @@ from napari_fisheye.corrections.corrector import Corrector
 from napari_fisheye.geometry import Camera, Rig, View
 from napari_fisheye.geometry.origin import Origin
 from napari_fisheye.io import Picture, Stack, formats, srgb
+from napari_fisheye.io.metadata.recipe import Recipe
 from napari_fisheye.io.picture import Encoding
+from napari_fisheye.pipeline import recipes
 from napari_fisheye.pipeline.camera import levelling
 from napari_fisheye.pipeline.camera.evidence import Evidence
 from napari_fisheye.pipeline.camera.resolution import resolve_camera
@@ -17,6 +21,7 @@ from napari_fisheye.pipeline.camera.result import Calibration, ResolvedCamera
 from napari_fisheye.pipeline.hints import PANORAMA_HINT, seems_panorama
 from napari_fisheye.pipeline.options import CorrectionOptions, Options
 from napari_fisheye.pipeline.options.corrections import UNCORRECTED
+from napari_fisheye.pipeline.report import Remark, as_doubts, as_notes
 from napari_fisheye.warp import Warp
 
 
@@ -30,12 +35,23 @@ class Conversion:
     """What was asked for."""
     mount: str = "forward"
     origin: Origin | None = None
-    notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
+    remarks: tuple[Remark, ...] = ()
     camera: ResolvedCamera | None = None
     """How `source` was chosen. A panorama has none."""
     taken_with: Camera | Rig | None = None
     """For a panorama, the camera that took it. Levelling turns that too."""
+    flags: Mapping[str, Any] | None = field(default=None, compare=False)
+    """The flags that asked for it, as plain data. One that was made with controls has none."""
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(remark.text for remark in self.remarks if not remark.is_doubt)
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        return tuple(remark.text for remark in self.remarks if remark.is_doubt)
+
+    warnings = doubts
 
     @property
     def warp(self) -> Warp:
@@ -57,9 +73,9 @@ class Conversion:
         options = replace(self.options, corrections=UNCORRECTED)
         return replace(self, options=options.with_settings(interpolation="nearest", fill=None))
 
-    def adapt_to_format(self, path: Path) -> "Conversion":
+    def adapt_to_format(self, path: Path | None) -> "Conversion":
         """A size that we chose is rounded up to even sides, for a format that wants them."""
-        if not getattr(formats.format_to_write(path).module, "WANTS_EVEN_SIDES", False):
+        if not path or not getattr(formats.format_to_write(path).module, "WANTS_EVEN_SIDES", False):
             return self
         (height, width), asked = self.target.shape, self.options.output
         even = asked.height or height + height % 2, asked.width or width + width % 2
@@ -95,7 +111,8 @@ class Conversion:
         picture = self.options.camera.observation.apply(picture)
         camera = self.taken_with or find_source_camera(picture, self.source)
         camera = camera and replace(camera, origin=self.origin)
-        result = replace(picture.with_view(stack, self.target), camera=camera)
+        recipe = Recipe.of(picture.paths, self.list_flags(picture))
+        result = replace(picture.with_view(stack, self.target), camera=camera, recipe=recipe)
         result = result if camera else replace(result, camera_origin=self.origin)
         applied, dtype = self.corrections_for(picture).record_for(picture), picture.stack.dtype
         if not applied.plain():
@@ -108,10 +125,17 @@ class Conversion:
             source_encoding=None if dtype.kind == "f" else encoding,
         )
 
-    def to_write(self, picture: Picture, path: Path) -> Picture:
+    def list_flags(self, picture: Picture) -> Mapping[str, Any]:
+        """The flags that make this result of the picture, as plain data."""
+        if self.flags is not None:
+            return self.flags
+        return recipes.make_plain(recipes.derive_flags(self.options, self.camera, picture))
+
+    def to_write(self, picture: Picture, path: Path | None) -> Picture:
         """The result for a file of this name. `io.write` then returns any note on clipping."""
         conversion, corrections = self.adapt_to_format(path), self.corrections_for(picture)
-        fill, is_rounded = self.options.output.fill, not formats.format_to_write(path).holds_floats
+        fill = self.options.output.fill
+        is_rounded = path and not formats.format_to_write(path).holds_floats
         if fill is not None and is_rounded and corrections.record_for(picture).linearize:
             # The fill is a value of the file, and will pass through the sRGB curve with the rest.
             linear = srgb.to_linear(np.array(fill, float), srgb.get_white(picture.stack.dtype))
@@ -126,34 +150,46 @@ class Conversion:
 
 def resolve(options: Options, picture: Picture, evidence: Evidence | None = None) -> Conversion:
     """Decide the camera and the target view. The same arguments always give the same answer."""
-    source: View
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
-    if is_panorama(picture):
+    request, resolved, notes = options.camera, None, tuple[str, ...]()
+    if request.view is not None:
+        picture = _with_given_view(picture, request.view)
+    if request.view is not None or is_panorama(picture):
         assert picture.target is not None
-        up, notes = options.camera.up, ()
-        if up is None and options.camera.level:
-            up = levelling.find_up(picture, picture.target)
-        if up is not None:
-            notes = (levelling.describe_levelling(up),)
-            picture = levelling.level_panorama(picture, up)
+        if up := request.up or (request.level and levelling.find_up(picture, picture.target)):
+            notes, picture = (
+                (levelling.describe_levelling(up),),
+                levelling.level_panorama(picture, up),
+            )
         assert picture.target is not None
-        source, camera, resolved = picture.target, picture.camera, None
-        mount, origin = options.camera.mount or "forward", picture.origin
-        warnings = origin.doubts if origin else ()
+        source, camera, mount, origin = (
+            picture.target,
+            picture.camera,
+            request.mount or "forward",
+            picture.origin,
+        )
+        remarks = as_notes(notes) + as_doubts(origin.doubts if origin else ())
     else:
-        resolved = _resolve_fisheye(options, picture, evidence)
+        resolved = resolve_fisheye(options, picture, evidence)
         source = camera = resolved.camera
         mount, origin = resolved.mount, resolved.origin
-        notes, warnings = resolved.calibration.notes, resolved.warnings
-    target = options.output.target_for(source, camera, mount, options.camera.site or picture.site)
-    conversion = Conversion(source, target, options, mount, origin, notes, warnings, resolved)
-    if resolved is None:
-        conversion = replace(conversion, taken_with=camera)
-    return replace(conversion, warnings=(*warnings, *_doubt_corrections(conversion, picture)))
+        remarks = as_notes(resolved.calibration.notes) + as_doubts(resolved.warnings)
+    target = options.output.target_for(source, camera, mount, request.site or picture.site)
+    taken_with = None if resolved else camera
+    conversion = Conversion(source, target, options, mount, origin, remarks, resolved, taken_with)
+    return replace(conversion, remarks=remarks + as_doubts(_doubt_corrections(conversion, picture)))
 
 
-def _resolve_fisheye(
+def _with_given_view(picture: Picture, view: View) -> Picture:
+    if picture.frame_shape != view.shape:
+        raise ValueError(
+            f"picture must have frames of the view's shape {view.shape}, "
+            f"got shape {picture.stack.shape}"
+        )
+    origin = getattr(view, "origin", None) or (picture.origin if view == picture.view else None)
+    return replace(picture, target=view, camera=None, camera_origin=origin)
+
+
+def resolve_fisheye(
     options: Options, picture: Picture, evidence: Evidence | None
 ) -> ResolvedCamera:
     """A fit or a levelling fails on an untagged panorama, and its own advice would mislead."""

@@ -70,7 +70,7 @@ def _may_be_panorama(picture: Picture, options: Options) -> bool:
 
 
 def _may_be_labels(picture: Picture, options: Options) -> bool:
-    entry = formats.find_format(picture.paths[0])
+    entry = formats.find_format(picture.paths[0]) if picture.paths else None
     is_exact = picture.stack.dtype.kind in "iu" and not (entry and entry.is_lossy)
     is_photograph = picture.video or picture.mosaic or picture.is_linear
     return is_exact and not is_photograph and options.output.interpolation != "nearest"

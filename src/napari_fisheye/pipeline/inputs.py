@@ -1,27 +1,52 @@
 """The first step of the pipeline: from the files of one job to a picture."""
 
+import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
+from typing import Any
 
+from napari_fisheye._utils import inputs
 from napari_fisheye.geometry import Camera, Equirect, Rig, View
 from napari_fisheye.geometry.cubemap import Cubemap
 from napari_fisheye.geometry.turned import Turned
 from napari_fisheye.io import FileError, Picture, files, listing
+from napari_fisheye.io.inputs import as_picture
+from napari_fisheye.io.listing import NOTHING_THERE
 from napari_fisheye.pipeline import frame_ranges
 from napari_fisheye.pipeline.options import Options
-from napari_fisheye.pipeline.shots import NOTHING_THERE, Shot, find_shots, group_files, read_with
+from napari_fisheye.pipeline.report import Report
+from napari_fisheye.pipeline.shots import Shot, find_shots, read_with
 from napari_fisheye.pipeline.shots.matching import find_unjoined_pair
 
 
-def list_input_files(names: Sequence[str]) -> list[Path]:
-    """The files that files, folders and patterns stand for. Each name must stand for some."""
-    found = {name: listing.list_files(name) for name in names}
-    for name in (name for name, paths in found.items() if not paths):
-        raise FileError(f"{name}: {NOTHING_THERE}")
-    return [path for paths in found.values() for path in paths]
+def find_inputs(source: Any, options: Options, report: Report, **how: Any) -> list[Shot]:
+    """The shots of any source. Files are looked for as `find_shots` does, with `how`."""
+    if names := inputs.list_paths(source):
+        return find_shots([os.fspath(name) for name in names], options, report, **how)
+    if isinstance(source, list | tuple) and not source:
+        raise ValueError("source must name at least one file, got an empty list")
+    view = options.camera.view or (options.camera.given and options.camera.given.camera)
+    return [Shot.holding(as_picture(source, "source", frame=view.shape if view else None))]
+
+
+def open_source(source: Any, options: Options, report: Report) -> Picture:
+    """All of a source as one picture."""
+    shots = find_inputs(source, options, report)
+    with shots[0].blame():
+        return keep_lone_frame(open_shots(shots, options))
+
+
+def keep_lone_frame(picture: Picture) -> Picture:
+    """A single frame stays in memory once it is read, so that a second look costs nothing."""
+    stack = picture.stack
+    return (
+        replace(picture, stack=replace(stack, read=cache(stack.read)))
+        if len(stack) == 1
+        else picture
+    )
 
 
 def collect_notes(names: Iterable[str | Path | None]) -> Iterator[str]:
@@ -32,24 +57,19 @@ def collect_notes(names: Iterable[str | Path | None]) -> Iterator[str]:
                 yield from (f"{path}: {note}" for note in files.open_lazily(path).notes)
 
 
-def open_inputs(paths: Sequence[Path], options: Options) -> Picture:
-    """One file, the lenses of one shot side by side, or a sequence of either as a stack."""
-    if isinstance(paths, Shot) or len(paths) == 1:
-        return open_shots([Shot(paths)], options)
-    return open_shots(group_files(paths, options), options)
-
-
-def find_shots_in(path: Path) -> list[Shot]:
+def find_shots_in(path: Path, report: Report) -> list[Shot]:
     """The shots of a folder or a file, for a user who has not said how many lenses there are.
 
     Lenses are joined if their names say so, or if the folder holds only a folder for each lens.
     """
     paths, dual = listing.list_files(path), Options().with_settings(dual=True)
     if paths:
-        return find_shots([path], dual if find_unjoined_pair(paths) else Options())
+        return find_shots([path], dual if find_unjoined_pair(paths) else Options(), report)
     inner = [one for one in sorted(path.iterdir()) if one.is_dir() and listing.list_files(one)]
-    if len(inner) == 2 and find_unjoined_pair(list_input_files([*map(str, inner)])):
-        return find_shots(inner, dual)
+    if len(inner) == 2 and find_unjoined_pair(
+        [x for one in inner for x in listing.list_files(one)]
+    ):
+        return find_shots(inner, dual, report)
     raise FileError(f"{path}: {NOTHING_THERE}")
 
 
@@ -61,8 +81,9 @@ def open_shots(shots: Sequence[Shot], options: Options) -> Picture:
             raise FileError(f"{shot[0]}: {shot.fault}")
         if len(shot) != len(shots[0]):
             raise FileError(f"{shot[0]}: its lenses are not stored as those of {shots[0][0].name}")
-    lenses = [_open_lens(paths, options) for paths in zip(*shots, strict=True)]
-    picture = lenses[0] if len(lenses) == 1 else _join(lenses)
+    if (picture := shots[0].picture) is None:
+        lenses = [_open_lens(paths, options) for paths in zip(*shots, strict=True)]
+        picture = lenses[0] if len(lenses) == 1 else _join(lenses)
     return _with_stated_view(picture, options.output.from_view)
 
 

@@ -12,69 +12,19 @@ import numpy as np
 
 from napari_fisheye import io
 from napari_fisheye._utils.extras import require
-from napari_fisheye._utils.progress import Progress, ignore_progress
+from napari_fisheye._utils.progress import Progress
 from napari_fisheye.analysis.keogram import Keogram, SkyLine
 from napari_fisheye.analysis.measure.subject import Subject
-from napari_fisheye.geometry import Camera, View, checks
+from napari_fisheye.geometry import Camera, checks
 from napari_fisheye.geometry.origin import PARTS, Origin
 from napari_fisheye.io import Picture, Stack, formats
 from napari_fisheye.io.errors import attribute_errors_to
 from napari_fisheye.io.files import PathLike
 from napari_fisheye.io.picture import Encoding
 from napari_fisheye.io.runner import Runner, Writer
-from napari_fisheye.pipeline.measurement import choose_subject
-from napari_fisheye.pipeline.options import Options
 
 _MOST_TIMES_IN_JPEG = 1500  # its tags hold 64 kB
 _SAME_SITE = 0.01  # degrees, or about a kilometre; a receiver's readings wander far less
-
-
-def make_keogram(
-    picture: Picture,
-    view: View | None = None,
-    *,
-    azimuth: float = 0,
-    progress: Progress | None = None,
-) -> Picture:
-    """Put one line across the sky from each frame side by side, as ``napari-fisheye keogram`` does.
-
-    Parameters
-    ----------
-    picture : Picture, or (..., H, W) or (..., H, W, 3 or 4) array
-        A result of `read`, or plain pixels. A stack is read one frame at a time.
-    view : Camera, Equirect or Rig, optional
-        The view that the picture is in. By default it is the file's own, or that of a camera file
-        beside it, or else the detected circle of a camera that is assumed to look up.
-    azimuth : float
-        The line runs from the horizon at this azimuth, at the top, through the zenith.
-    progress : callable, optional
-        It is called after each frame with the finished share, from 0 to 1.
-
-    Returns
-    -------
-    Picture
-        Its ``data`` has a column for each frame, in the order of their ``times``. What the camera
-        does not see is NaN, or 0 for integers. ``angles`` holds each row's degrees from the zenith,
-        and ``origin`` says what is assumed of the camera.
-
-    Raises
-    ------
-    TypeError
-        If an argument is of the wrong kind.
-    ValueError
-        If the picture does not have the view's shape, or the camera does not look up.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from napari_fisheye import Camera, make_keogram
-    >>> night = np.arange(5.0)[:, None, None] * np.ones((40, 40))
-    >>> keogram = make_keogram(night, Camera.from_circle((40, 40), yaw=180, pitch=90))
-    >>> keogram.data.shape, keogram.data[20].round().tolist()
-    ((41, 5), [0.0, 1.0, 2.0, 3.0, 4.0])
-    """
-    builder, options = KeogramBuilder(azimuth), Options().with_settings(assumed_mount="up")
-    return builder.build_from(choose_subject(picture, view, options), progress or ignore_progress)
 
 
 class KeogramBuilder:

@@ -17,11 +17,16 @@ _PER_FRAME = {
 _KEYS = ("file", "time", "frame", "label", "ring_from", "ring_to", "sector_from", "solid_angle")
 
 
-def plot_table(path: Path) -> Any:
+def plot_table(source: Path | pd.DataFrame) -> Any:
     """One frame is drawn by ring or by label. Several are drawn against time."""
-    table = pd.read_csv(path, usecols=_is_drawn, dtype={"file": "category", "time": "category"})
+    if isinstance(source, Path):
+        table = pd.read_csv(
+            source, usecols=_is_drawn, dtype={"file": "category", "time": "category"}
+        )
+    else:
+        table = source[[*filter(_is_drawn, source)]]
     if table.empty:
-        raise ValueError(f"{path}: the table has no rows, so there is nothing to plot")
+        raise ValueError("the table has no rows, so there is nothing to plot")
     shown = [name for name in _PER_CELL if name in table]
     shown = shown[:1] if shown[0] in _PER_CELL[:2] else shown
     totals = [name for name in _PER_FRAME if name in table]

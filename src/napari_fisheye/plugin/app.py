@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from napari_fisheye._utils.extras import require
+from napari_fisheye.pipeline.report import Report
 from napari_fisheye.plugin.names import PLUGIN
 
 _ROOMY_WINDOW = 1366, 740
@@ -38,7 +39,9 @@ def open_viewer(files: Sequence[Path]) -> Any:
 
     others = [path for path in files if is_folder(path) or not get_suffix(path)]
     for path in files:
-        open_lazily(find_shots_in(path)[0][0])  # a bad file is refused before a window appears
+        open_lazily(
+            find_shots_in(path, Report())[0][0]
+        )  # a bad file is refused before a window appears
     viewer = napari.Viewer()
     converter = show_converter(scene := get_scene(viewer))
     _make_room(viewer.window)

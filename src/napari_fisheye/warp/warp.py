@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_fisheye._utils import arrays
+from napari_fisheye._utils import arrays, inputs
 from napari_fisheye.geometry import Camera, Equirect, Rig, View, checks
 from napari_fisheye.geometry.view import Bools, check_view
 from napari_fisheye.warp import engines, values
@@ -115,7 +115,7 @@ class Warp:
 
         Parameters
         ----------
-        frame : (..., H, W) or (..., H, W, 3 or 4) array
+        frame : array, path, or a result of `read`
             Its height and width are those of the source.
         rgb : bool, optional
             Whether the last axis holds colours. By default, the shapes decide.
@@ -142,6 +142,8 @@ class Warp:
     def apply(self, image: Any, rgb: bool | None, progress: Progress | None = None) -> Any:
         image = arrays.as_array(image)
         dtype = values.check_dtype(image.dtype)
+        if not rgb and arrays.has_few_channels(image.shape, self._source.shape):
+            return arrays.map_channels(lambda grey: self.apply(grey, False, progress), image)
         rgb = arrays.is_rgb(image.shape, rgb, self._source.shape)
         if arrays.frame_shape(image.shape, rgb) != self._source.shape:
             raise ValueError(
@@ -262,11 +264,11 @@ def to_equirect(
 
     Parameters
     ----------
-    image : (..., H, W) or (..., H, W, 3 or 4) array
+    image : array, path, or a result of `read`
         The fisheye pixels, as bools, integers or floats.
     camera : Camera or Rig, optional
-        By default, an equidistant lens whose 180 degrees fill the largest circle in the frame. A
-        camera for another resolution is scaled to the image.
+        By default, the view that a file records, or else an equidistant lens whose 180 degrees
+        fill the largest circle in the frame. One for another resolution is scaled to the image.
     grid : Equirect, optional
         By default, the whole sphere, with as many degrees for each pixel as at the lens's centre.
     interpolation : {"auto", "nearest", "linear", "cubic", "area"}
@@ -296,11 +298,16 @@ def to_equirect(
     >>> to_equirect(np.zeros((100, 100, 3), np.uint8)).shape
     (100, 200, 3)
     """
-    image = arrays.as_array(image)
+    picture = inputs.open_paths(image)
+    if camera is None and hasattr(picture, "frame_shape"):
+        camera = picture.view
+    image = arrays.as_array(picture)
     values.check_dtype(image.dtype)
     known = None if camera is None else check_view("camera", camera).shape
-    rgb = arrays.is_rgb(image.shape, rgb, known)
-    shape = arrays.frame_shape(image.shape, rgb)
+    has_channels = arrays.is_rgb(image.shape, rgb, known) or arrays.has_few_channels(
+        image.shape, known
+    )
+    shape = arrays.frame_shape(image.shape, has_channels)
     camera = Camera.from_circle(shape) if camera is None else camera.for_frame(shape)
     target = Equirect.from_view(camera) if grid is None else check_view("grid", grid)
     warp = Warp(camera, target, interpolation, fill, engine)

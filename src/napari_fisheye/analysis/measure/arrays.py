@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from napari_fisheye._utils import arrays
 from napari_fisheye._utils.progress import Progress
 from napari_fisheye.analysis.measure.cells import is_worth_compiling, name_axes
 from napari_fisheye.analysis.measure.frame import Measurer
@@ -19,7 +18,7 @@ from napari_fisheye.analysis.measure.request import LabelStack, Measures
 from napari_fisheye.geometry import View
 from napari_fisheye.geometry.view import check_view
 from napari_fisheye.io import Stack
-from napari_fisheye.warp.values import check_dtype
+from napari_fisheye.io.inputs import as_picture
 
 
 def measure_labels(
@@ -33,7 +32,7 @@ def measure_labels(
         The id of each pixel. 0 is the background. One frame serves for a whole stack of images.
     view : Camera, Equirect or Rig
         The view that the labels and the image are in.
-    image : (..., H, W) or (..., H, W, 3 or 4) array, optional
+    image : array, path, or a result of `read`, optional
         The values to measure. A dask or zarr array is read one frame at a time.
     progress : callable, optional
         It is called after each frame with the finished share, from 0 to 1.
@@ -90,7 +89,7 @@ def measure_rings(
 
     Parameters
     ----------
-    image : (..., H, W) or (..., H, W, 3 or 4) array
+    image : array, path, or a result of `read`
         The values to measure. A dask or zarr array is read one frame at a time.
     view : Camera, Equirect or Rig
         The view that the image is in.
@@ -137,16 +136,12 @@ def measure_rings(
 
 
 def _stack_of(name: str, array: Any, view: View, rgb: bool | None = None) -> Stack:
-    array = arrays.as_array(array)
-    check_dtype(array.dtype)
-    rgb = arrays.is_rgb(array.shape, rgb, view.shape)
-    if arrays.frame_shape(array.shape, rgb) != view.shape:
+    stack = as_picture(array, name, rgb, view.shape).stack
+    if stack.frame[:2] != view.shape or (stack.rgb and rgb is False):
         raise ValueError(
-            f"{name} must have frames of the view's shape {view.shape}, got shape {array.shape}"
+            f"{name} must have frames of the view's shape {view.shape}, got shape {stack.shape}"
         )
-    if not math.prod(leading := arrays.leading_shape(array.shape, rgb)):
-        raise ValueError(f"there must be at least one frame, got leading axes {leading}")
-    return Stack.of(array, rgb)
+    return stack
 
 
 def _broadcast(stack: Stack, leading: tuple[int, ...]) -> Stack:

@@ -75,8 +75,7 @@ def snap_to_edge(
     >>> float(points[:, 0].mean().round(1))
     39.5
     """
-    image = arrays.as_array(image)
-    planes = frames.sample(image, arrays.is_rgb(image.shape, rgb))
+    planes = frames.sample(image, rgb)
     shape = planes.shape[1:3]
     clicks = _check_clicks(path, shape)
     reach = max(min(shape) / 100, 6) if reach is None else checks.number("reach", reach, 1, 1000)

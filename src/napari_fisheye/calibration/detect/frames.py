@@ -1,30 +1,23 @@
 """Cheap looks at large images: a few frames, a small copy, and values at scattered places."""
 
-import math
 from typing import Any
 
 import numpy as np
 
-from napari_fisheye._utils import arrays
 from napari_fisheye.geometry.sphere import Floats
+from napari_fisheye.io.inputs import as_picture
 
 SAMPLED_FRAMES = 5
 
 
-def sample(image: Any, rgb: bool) -> np.ndarray:
-    """A few frames spread over a stack, as (N, H, W, channels). Transparent pixels become NaN."""
-    if image.dtype.kind not in "buif":
-        raise TypeError(f"image must hold bools, integers or floats, got dtype {image.dtype}")
-    if 0 in image.shape:
-        raise ValueError(f"image must not be empty, got shape {image.shape}")
-    leading = arrays.leading_shape(image.shape, rgb)
-    picks = arrays.pick_evenly(math.prod(leading), SAMPLED_FRAMES)
-    if len(picks) == math.prod(leading):
-        planes = np.asarray(image).reshape(len(picks), *image.shape[len(leading) :])
-    else:
-        places = (tuple(map(int, np.unravel_index(pick, leading))) for pick in picks)
-        planes = np.stack([np.asarray(image[place]) for place in places])
-    return _without_alpha(planes) if rgb else np.ascontiguousarray(planes)[..., None]
+def sample(image: Any, rgb: bool | None = None) -> np.ndarray:
+    """A few frames spread over any image, as (N, H, W, channels). Transparent pixels become NaN."""
+    stack = as_picture(image, rgb=rgb).stack
+    return to_planes(stack.sample(SAMPLED_FRAMES), stack.rgb)
+
+
+def to_planes(frames: np.ndarray, rgb: bool) -> np.ndarray:
+    return _without_alpha(frames) if rgb else np.ascontiguousarray(frames)[..., None]
 
 
 def downsample(planes: np.ndarray, steps: tuple[float, float]) -> Floats:

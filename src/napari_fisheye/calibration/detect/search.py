@@ -13,7 +13,6 @@ from typing import Any
 
 import numpy as np
 
-from napari_fisheye._utils import arrays
 from napari_fisheye.calibration.circle import Circle
 from napari_fisheye.calibration.detect import frames, outline, rim
 from napari_fisheye.calibration.detect.proposals import propose_circles
@@ -21,6 +20,7 @@ from napari_fisheye.calibration.detect.rim import Rim
 from napari_fisheye.geometry import checks
 from napari_fisheye.geometry.sphere import Floats
 from napari_fisheye.geometry.view import Bools
+from napari_fisheye.io.inputs import as_picture
 
 _SMALL_SIDE = 360  # pixels of the small copy; a rim is then found to about 0.3% of its radius
 _FEWEST_PIXELS = 16  # on a side; a smaller frame has no room for the profiles across a rim
@@ -65,7 +65,7 @@ def detect_circle(image: Any, rgb: bool | None = None, *, pixel_aspect: float = 
 
     Parameters
     ----------
-    image : (..., H, W) or (..., H, W, 3 or 4) array
+    image : array, path, or a result of `read`
         The picture. Transparent pixels and NaN count as lying outside the circle.
     rgb : bool, optional
         Whether the last axis holds colour. By default it does if its length is 3 or 4.
@@ -94,9 +94,10 @@ def detect_circle(image: Any, rgb: bool | None = None, *, pixel_aspect: float = 
     >>> [round(x) for x in (*circle.center, circle.radius)], circle.confident
     ([95, 160, 80], True)
     """
-    image = arrays.as_array(image)
+    picture = as_picture(image, rgb=rgb)
     pixel_aspect = checks.number("pixel_aspect", pixel_aspect, 0.1, 10)
-    return detect_in_frames(frames.sample(image, arrays.is_rgb(image.shape, rgb)), pixel_aspect)
+    aspect = picture.pixel_aspect if pixel_aspect == 1 else pixel_aspect
+    return detect_in_frames(frames.sample(picture), aspect)
 
 
 def detect_in_frames(planes: np.ndarray, pixel_aspect: float, full_frame: bool = True) -> Circle:

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from scipy.io import readsav
 
 from napari_fisheye import io
+from napari_fisheye._utils import arrays
 from napari_fisheye.calibration.fit.points import fit_points
 from napari_fisheye.calibration.fit.result import CameraFit
 from napari_fisheye.calibration.fit.uncertainty import DOUBTFUL
@@ -58,7 +59,7 @@ def fit_camera_to_maps(azimuth: ArrayLike, elevation: ArrayLike) -> CameraFit:
     >>> np.allclose(fit.camera.focal, truth.focal)
     True
     """
-    azimuth, elevation = np.asarray(azimuth, float), np.asarray(elevation, float)
+    azimuth, elevation = (np.asarray(arrays.as_array(x), float) for x in (azimuth, elevation))
     if azimuth.ndim != 2 or azimuth.shape != elevation.shape:
         raise ValueError(
             "azimuth and elevation must be 2-D and alike, "

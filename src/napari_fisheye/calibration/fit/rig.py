@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import fft
 
-from napari_fisheye._utils import arrays, threads
+from napari_fisheye._utils import threads
 from napari_fisheye.calibration.circle import Circle
 from napari_fisheye.calibration.detect import frames
 from napari_fisheye.calibration.detect.pair import find_two_circles
@@ -46,7 +46,7 @@ def fit_rig(
 
     Parameters
     ----------
-    image : (..., H, W) or (..., H, W, 3 or 4) array, or a tuple of two
+    image : array, path, or a result of `read`; or a tuple of two
         The circles may lie side by side or stacked, be cut by the frame, and be squeezed to
         ellipses. For a tuple of two images, the rig is for the frame that has them side by side
         with their tops level.
@@ -224,8 +224,8 @@ def _report_fit(
 def _join(image: Any) -> tuple[np.ndarray, Sequence[Sequence[int]]]:
     """A few frames, and the shapes of their parts if they were joined from two images."""
     if not (isinstance(image, tuple | list) and len(image) == 2):
-        return _sample_frames(image), ()
-    front, back = map(_sample_frames, image)
+        return frames.sample(image), ()
+    front, back = map(frames.sample, image)
     if front.shape[::3] != back.shape[::3]:
         raise ValueError(
             "the two images must have the same frames and channels, "
@@ -247,11 +247,6 @@ def _radius_of(circle: Circle, other: Circle) -> float:
     """The lenses of one camera are alike, so a clear rim is a better guess than a dim outline."""
     is_like = abs(circle.radius / other.radius - 1) < 0.1
     return other.radius if other.confident and not circle.confident and is_like else circle.radius
-
-
-def _sample_frames(image: Any) -> np.ndarray:
-    image = arrays.as_array(image)
-    return frames.sample(image, arrays.is_rgb(image.shape))
 
 
 def _within(camera: Camera, circle: Circle, fov: float) -> Camera:

@@ -19,7 +19,7 @@ from napari_fisheye.geometry.rig import list_cameras
 from napari_fisheye.geometry.sphere import Floats
 from napari_fisheye.geometry.view import check_view
 from napari_fisheye.io import Stack
-from napari_fisheye.warp.values import check_dtype
+from napari_fisheye.io.inputs import as_picture
 
 _MOST_FRAMES, _MOST_PIXELS = 16, 1_000_000
 _RINGS, _SECTORS, _FEWEST_IN_PATCH, _FEWEST_PATCHES = 30, 24, 3, 40
@@ -101,7 +101,7 @@ def fit_vignetting(
 
     Parameters
     ----------
-    image : (..., H, W) or (..., H, W, 3 or 4) array
+    image : array, path, or a result of `read`
         The picture. The colours are averaged, and so are up to 16 frames of a stack.
     camera : Camera or Rig
         It gives each pixel's angle off axis. The lenses of a rig share one law.
@@ -132,11 +132,9 @@ def fit_vignetting(
     >>> fit_vignetting(900 * (1 - 0.2 * angle**2), camera, terms=1).vignetting
     (-0.2,)
     """
-    pixels = arrays.as_array(image)
-    check_dtype(pixels.dtype)
     if not isinstance(check_view("camera", camera), Camera | Rig):
         raise TypeError(f"camera must be a Camera or a Rig, got {camera!r}")
-    stack = Stack.of(pixels, arrays.is_rgb(pixels.shape, None, camera.shape))
+    stack = as_picture(image, frame=camera.shape).stack
     camera = camera.for_frame((stack.frame[0], stack.frame[1]))
     corrections = Corrections(dark, mask=mask, linearize=linearize)
     return fit_corrected_frames(

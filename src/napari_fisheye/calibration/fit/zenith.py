@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from napari_fisheye._utils import arrays
 from napari_fisheye.calibration.detect import daylight
 from napari_fisheye.calibration.fit.manhattan.main_axes import SEEN, MainAxes, find_main_axes
 from napari_fisheye.calibration.fit.result import degrees_between
@@ -18,7 +17,7 @@ from napari_fisheye.geometry.sphere import Floats
 from napari_fisheye.geometry.turned import Turned
 from napari_fisheye.geometry.view import View, check_view
 from napari_fisheye.geometry.zenith import Zenith
-from napari_fisheye.io import Picture, Stack
+from napari_fisheye.io.inputs import as_picture
 
 __all__ = ["find_zenith"]
 
@@ -44,7 +43,7 @@ def find_zenith(image: Any, view: View) -> Zenith:
 
     Parameters
     ----------
-    image : (..., H, W) or (..., H, W, 3 or 4) array, or the result of `read`
+    image : array, path, or a result of `read`
         The picture. Of a stack, the first frame counts, and the last one checks it.
     view : Camera, Rig or Equirect
         The directions of the picture's pixels.
@@ -75,14 +74,10 @@ def find_zenith(image: Any, view: View) -> Zenith:
     75
     """
     view = check_view("view", view)
-    if isinstance(image, Picture):
-        stack = image.stack
-    else:
-        image = arrays.as_array(image)
-        stack = Stack.of(image, arrays.is_rgb(image.shape, frame=view.shape))
-    view = view.for_frame((stack.frame[0], stack.frame[1]))
-    if isinstance(image, Picture) and image.up is not None:
-        return image.up.rotate(_get_pose(view) @ _get_pose(image.target).T)
+    picture = as_picture(image, frame=view.shape)
+    stack, view = picture.stack, view.for_frame(picture.frame_shape)
+    if picture.up is not None:
+        return picture.up.rotate(_get_pose(view) @ _get_pose(picture.target).T)
     zenith = _find_in_frame(stack.read(0), view)
     if len(stack) == 1:
         return zenith

@@ -1,41 +1,57 @@
 """Our own `.fisheye.json`."""
 
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from napari_fisheye.calibration.formats.common import Entry
 from napari_fisheye.calibration.formats.text import read_text
 from napari_fisheye.calibration.formats.tree import Section, parse
 from napari_fisheye.corrections.vignetting import VignettingLaw, check_law
-from napari_fisheye.geometry import Rig, deserialization, document
+from napari_fisheye.geometry import Camera, Rig, deserialization, document
 
 NAME = "napari-fisheye"
+
+
+class Extras(NamedTuple):
+    """What a file may hold beside its camera."""
+
+    vignetting: VignettingLaw = ()
+    camera_name: str | None = None
+    """The maker and the model of the camera whose picture it was made from."""
 
 
 def read(tree: Section) -> list[Entry] | None:
     if tree.word("format", default="").lower() != document.FORMAT:
         return None
-    view = deserialization.from_document(tree.values).camera
-    if view is None:
-        raise ValueError("the field camera is missing")
-    load_vignetting(tree)
+    view = load_document(tree.values)[0]
     is_rig = isinstance(view, Rig)
     return [Entry("rig" if is_rig else "camera", lambda: view, is_rig, is_ours=True)]
 
 
-def load_vignetting(tree: Section) -> VignettingLaw:
-    """The law that one of our files holds. Any other file has none."""
-    values = {str(key).strip().lower(): value for key, value in tree.values.items()}
+def load_document(values: dict[str, Any]) -> tuple[Camera | Rig, Extras]:
+    """The camera of a file's content."""
+    if (camera := deserialization.from_document(values).camera) is None:
+        raise ValueError("the field camera is missing")
+    return camera, _load_extras(values)
+
+
+def read_extras(path: Path) -> Extras:
+    """Those of a file whose cameras have been read. Another tool's file has none."""
+    text = read_text(path)
+    values = parse(text) if document.FORMAT in text else None
+    return _load_extras(values) if isinstance(values, dict) else Extras()
+
+
+def _load_extras(values: dict[str, Any]) -> Extras:
+    values = {str(key).strip().lower(): value for key, value in values.items()}
+    if values.get("format") != document.FORMAT:
+        return Extras()
     # Version 1 left further keys to users.
-    if values.get("format") != document.FORMAT or values.get("version") == 1:
-        return ()
+    law = None if values.get("version") == 1 else values.get("vignetting")
+    name = values.get(document.CAMERA_NAME)
     try:
-        return () if values.get("vignetting") is None else check_law(values["vignetting"])
+        return Extras(
+            () if law is None else check_law(law), name if isinstance(name, str) else None
+        )
     except TypeError as error:
         raise ValueError(str(error)) from None
-
-
-def read_vignetting(path: Path) -> VignettingLaw:
-    """That of a file whose cameras have been read."""
-    text = read_text(path)
-    values = parse(text) if document.FORMAT in text and "vignetting" in text.lower() else None
-    return load_vignetting(Section(values)) if isinstance(values, dict) else ()

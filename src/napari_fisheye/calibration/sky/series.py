@@ -1,6 +1,5 @@
 """The frames that a user hands over, with their times and the site."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
@@ -13,6 +12,7 @@ from napari_fisheye.calibration.sky import ephemeris
 from napari_fisheye.calibration.sky.ephemeris import Site
 from napari_fisheye.geometry import Camera
 from napari_fisheye.io import Picture, Stack
+from napari_fisheye.io.inputs import list_pictures
 from napari_fisheye.io.metadata.capture import Clock
 
 GIVEN = "as given"
@@ -65,7 +65,8 @@ class SkySeries:
 
 def check_series(images: Any, times: Any, site: Any, names: tuple[str, str]) -> SkySeries:
     """Check a fit's arguments. `names` are those of its images and its times, for the messages."""
-    series = _of_list(images, names[0]) if _is_list_of_frames(images) else _of_one(images, names[0])
+    parts = [_of_picture(picture, names[0]) for picture in list_pictures(images, names[0])]
+    series = parts[0] if len(parts) == 1 else _chain(parts, names[0])
     if site is not None:
         series = replace(series, site=ephemeris.check_site(site), site_source=GIVEN)
     if times is None:
@@ -92,25 +93,6 @@ def spread(frames: Sequence[int], count: int) -> list[int]:
     """Up to `count` of the frames, evenly from the first to the last."""
     places = arrays.pick_evenly(len(frames), count, nearest=True)
     return [frames[place] for place in places]
-
-
-def _is_list_of_frames(images: Any) -> bool:
-    if not isinstance(images, list | tuple) or not images:
-        return False
-    return isinstance(images[0], Picture | str | os.PathLike) or hasattr(images[0], "shape")
-
-
-def _of_one(image: Any, name: str) -> SkySeries:
-    if isinstance(image, Picture):
-        return _of_picture(image, name)
-    array = arrays.as_array(image)
-    if array.dtype.kind not in "buif":
-        raise TypeError(
-            f"{name} must be an array of numbers or a picture from read(), got {image!r:.80}"
-        )
-    if array.ndim < 2 or 0 in array.shape:
-        raise ValueError(f"{name} must hold at least one frame, got shape {array.shape}")
-    return SkySeries(Stack.of(array, arrays.is_rgb(array.shape)))
 
 
 def _of_picture(picture: Picture, name: str) -> SkySeries:
@@ -150,21 +132,9 @@ def _of_picture(picture: Picture, name: str) -> SkySeries:
     )
 
 
-def _of_list(images: Sequence[Any], name: str) -> SkySeries:
-    parts = [_of_one(image, name) for image in images]
-    first = parts[0]
-    for number, part in enumerate(parts):
-        if part.stack.frame != first.stack.frame:
-            raise ValueError(
-                f"the frames of {name} must have one shape, but number 0 has {first.stack.frame} "
-                f"and number {number} has {part.stack.frame}"
-            )
-    places = [(part.stack, index) for part in parts for index in range(len(part.stack))]
+def _chain(parts: Sequence[SkySeries], name: str) -> SkySeries:
+    if len({part.stack.rgb for part in parts}) > 1:
+        raise ValueError(f"the frames of {name} must have one shape, and be all grey or all colour")
+    stack = Stack.chain([part.stack for part in parts])
     times = [time for part in parts for time in part.times or ()]
-
-    def read(index: int) -> np.ndarray:
-        stack, within = places[index]
-        return stack.read(within)
-
-    stack = replace(first.stack, read=read, leading=(len(places),))
-    return replace(first, stack=stack, times=times if len(times) == len(places) else None)
+    return replace(parts[0], stack=stack, times=times if len(times) == len(stack) else None)

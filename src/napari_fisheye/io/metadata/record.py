@@ -1,4 +1,4 @@
-"""The record in every file that we write: its views, axes, times and corrections."""
+"""The record in every file that we write: its views, axes, times, corrections and recipe."""
 
 import json
 from collections.abc import Callable
@@ -12,6 +12,7 @@ from napari_fisheye.geometry import View, checks, deserialization
 from napari_fisheye.geometry.document import require_version, to_document
 from napari_fisheye.io.metadata.capture import Capture, to_utc
 from napari_fisheye.io.metadata.corrected import AppliedCorrections
+from napari_fisheye.io.metadata.recipe import Recipe
 from napari_fisheye.io.picture import Axis, Picture
 
 SOFTWARE = f"napari-fisheye {__version__}"
@@ -37,6 +38,8 @@ def build_document(picture: Picture) -> dict[str, Any]:
         # These change no direction, so a reader of version 1 may pass over them.
         record["corrections"] = [applied.plain() for applied in picture.corrections]
         record["linear"] = picture.is_linear
+    if picture.recipe and picture.recipe.flags is not None:
+        record["recipe"] = picture.recipe.plain()
     if any(axis.start for axis in picture.axes):
         require_version(record, 2)
     if picture.times and not _follow_from_the_axes(picture.times, picture):
@@ -112,6 +115,7 @@ def apply_record(
         camera_origin=None if camera else origin,
         target=target and fit_view_to_frame(target, picture.frame_shape),
         corrections=corrections,
+        recipe=Recipe.from_plain(record.get("recipe")),
         is_linear=picture.is_linear or record.get("linear") is True,
         list_times=partial(list, times) if times else None,
         axes=axes if len(axes) == len(picture.stack.leading) else (),

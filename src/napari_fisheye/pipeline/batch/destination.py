@@ -4,6 +4,7 @@ import os
 import threading
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -28,11 +29,13 @@ class Destination:
 
     def __init__(self, request: BatchRequest, inputs: InputFiles) -> None:
         self._request, self._inputs, self._lock = request, inputs, threading.Lock()
+        self.written: list[Path] = []
 
     def write(
         self, job: Job, outputs: list[Output], numbers: np.ndarray, runner: Runner
     ) -> list[str] | None:
         """Write those of a job's files that are wanted. Returns the notes, or None if none is."""
+        assert job.output
         first = outputs[0].result
         makes_stills = self.makes_stills(job, first)
         if makes_stills:
@@ -57,11 +60,12 @@ class Destination:
         for folder in self.folders_of(job):
             with attribute_errors_to(job.output, "cannot be written: "):
                 folder.mkdir(parents=True, exist_ok=True)
+        self.written += [path for row in zip(paths, wanted, strict=True) for path in compress(*row)]
         if makes_stills:
             notes = split_output.write_frames(outputs, numbers, wanted, runner)
             whole = outputs[0].result
             lacks_clock = any(axis.is_time for axis in whole.axes) and not whole.times
-            return notes + [f"{job.inputs[0]}: {_NO_CLOCK}"] * lacks_clock
+            return notes + [f"{job.shots[0][0]}: {_NO_CLOCK}"] * lacks_clock
         if self._request.views and len(first.stack) == 1:
             return split_output.write_frames(outputs, None, wanted, runner)
         return split_output.write_stacks([outputs[n] for n in np.flatnonzero(wanted[0])], runner)
@@ -69,7 +73,7 @@ class Destination:
     def makes_stills(self, job: Job, picture: Picture) -> bool:
         # A video that is thinned to one frame is still numbered.
         is_series = len(picture.stack) > 1 or (picture.stack.leading and self._request.every > 1)
-        if not (job.is_in_folder and is_series):
+        if not (job.output and job.is_in_folder and is_series):
             return False
         return self._request.stills or split_output.holds_one_frame(job.output, picture)
 
@@ -84,6 +88,7 @@ class Destination:
         return self._request.existing == "overwrite"
 
     def folders_of(self, job: Job) -> Iterator[Path]:
+        assert job.output
         yield job.output.parent
         for name in self._request.views.looks if self._request.views else ():
             image = colmap.image_path(job.output, name)

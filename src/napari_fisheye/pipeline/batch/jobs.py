@@ -5,37 +5,35 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from itertools import takewhile
 from pathlib import Path
 from typing import Literal, NamedTuple
 
 from napari_fisheye.io import FileError, files, formats
 from napari_fisheye.io.listing import natural_key
-from napari_fisheye.pipeline.batch.earlier_results import find_earlier_results
+from napari_fisheye.io.own_results import find_results
+from napari_fisheye.pipeline.batch import colmap
 from napari_fisheye.pipeline.batch.view_sets import ViewSet
 from napari_fisheye.pipeline.options import Options
-from napari_fisheye.pipeline.shots import Shot, find_shots, read_with
+from napari_fisheye.pipeline.shots import Shot, read_with
 
 
 class Job(NamedTuple):
     shots: tuple[Shot, ...]
     """Several make one stack."""
-    output: Path
+    output: Path | None
+    """Without one, the result stays in memory."""
     fault: str = ""
     """Why it must not run."""
     is_in_folder: bool = True
     """The user named a folder, so the job may write several files, named after `output`."""
 
-    @property
-    def inputs(self) -> tuple[Path, ...]:
-        return tuple(path for shot in self.shots for path in shot)
-
 
 class BatchRequest(NamedTuple):
     """What a batch is to write, beside the `Options` of each conversion."""
 
-    output: str
+    output: str | None
     """A folder, or one file for all inputs."""
     suffix: str | None = None
     """For a folder. By default, results keep their input's format where we write it."""
@@ -52,32 +50,28 @@ class BatchRequest(NamedTuple):
             raise ValueError("results cannot go to standard output; give a file's or folder's name")
         if self.every < 1:
             raise ValueError(f"--every must be 1 or more, got {self.every}")
-        if is_file := is_single_file(self.output):
+        if is_file := self.output is None or is_single_file(self.output):
             if self.suffix:
                 raise ValueError("--format is for an output folder; a file's name gives its format")
             if self.views or self.stills:
                 what = "several views" if self.views else "stills"
-                raise ValueError(f"{what} need a folder, but --output names one file")
+                raise ValueError(f"{what} need a folder as --output, and not one file")
         elif self.suffix:
             formats.format_to_write(self.suffix)
-        entry = formats.find_format(self.output if is_file else self.suffix or "")
+        entry = formats.find_format((self.output if is_file else self.suffix) or "")
         if options.reading.as_labels and entry and entry.is_lossy:
             raise ValueError(f"{entry.name} would change the labels; save as .png or .tif instead")
 
 
-def plan(
-    names: Sequence[str], request: BatchRequest, options: Options, lens_names: Sequence[str] = ()
-) -> list[Job]:
+def plan(shots: list[Shot], request: BatchRequest, options: Options) -> list[Job]:
     """One job if the output is a file; else one for each shot, under the name of its first file."""
-    output, suffix, is_file = request.output, request.suffix, is_single_file(request.output)
-    is_replacing = request.existing == "overwrite"
-    earlier = find_earlier_results(names, Path(output), is_file, suffix, is_replacing)
-    shots = _thin_stills(find_shots(names, options, lens_names, earlier), request.every, options)
-    faulty = [Job((shot,), Path(output), shot.fault) for shot in shots if shot.fault]
+    suffix, output = request.suffix, Path(request.output) if request.output else None
+    shots = _thin_stills(shots, request.every, options)
+    faulty = [Job((shot,), output, shot.fault) for shot in shots if shot.fault]
     shots = [shot for shot in shots if not shot.fault]
-    if is_file:
+    if not (output and request.output) or is_single_file(request.output):
         shots.sort(key=lambda shot: natural_key(shot[0]))
-        return faulty or [Job(tuple(shots), Path(output), is_in_folder=False)]
+        return faulty or [Job(tuple(shots), output, is_in_folder=False)]
     jobs, owners = [], dict[str, Path]()
     for shot, name in zip(shots, _result_names([shot[0] for shot in shots], suffix), strict=True):
         if not suffix:
@@ -88,6 +82,22 @@ def plan(
         fault = f"its result, {name}, would have the same name as {owner}'s" * (owner != shot[0])
         jobs.append(Job((shot,), output / name, fault))
     return faulty + jobs
+
+
+def find_earlier_results(request: BatchRequest, paths: list[Path]) -> set[Path]:
+    """Those inputs that an earlier run wrote to the output, and that a pattern has then matched.
+
+    If results are to be replaced, files that were named stay inputs, and so stay protected.
+    """
+    if not (request.output and (place := Path(request.output).resolve()).exists()):
+        return set()
+    real = cache(Path.resolve)
+    own = {path: real(path.parent) / path.name for path in paths}
+    within = {path for path in paths if own[path].is_relative_to(place)}
+    masks = {path for path in within if colmap.is_mask(own[path], place)}
+    if not within or request.existing == "overwrite":
+        return masks
+    return masks | (within & find_results(paths))
 
 
 def is_single_file(output: str) -> bool:
@@ -128,7 +138,7 @@ def _choose_suffix(name: Path, options: Options, request: BatchRequest) -> str:
 
 def _thin_stills(shots: list[Shot], every: int, options: Options) -> list[Shot]:
     """Files of one frame each are thinned as one sequence. A video is thinned when it is opened."""
-    if every == 1:
+    if every == 1 or len(shots) < 2:
         return shots
     stills = [shot for shot in shots if not shot.fault and not _has_frames(shot[0], options)]
     left_out = set(stills) - set(stills[::every])

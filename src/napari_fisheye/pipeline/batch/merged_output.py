@@ -16,8 +16,10 @@ from napari_fisheye.geometry.cylinder import Cylinder
 from napari_fisheye.geometry.earth import measure_distance_km
 from napari_fisheye.geometry.origin import PARTS, Origin
 from napari_fisheye.io import Axis, FileError, Picture, Stack, listing
-from napari_fisheye.pipeline.camera import files as camera_files
-from napari_fisheye.pipeline.conversion import Conversion, find_source_camera
+from napari_fisheye.io.metadata.recipe import Recipe
+from napari_fisheye.pipeline.batch.run import Part
+from napari_fisheye.pipeline.camera import beside
+from napari_fisheye.pipeline.conversion import find_source_camera
 from napari_fisheye.pipeline.inputs import open_shots
 from napari_fisheye.pipeline.options import Options
 from napari_fisheye.pipeline.shots import Shot
@@ -36,14 +38,6 @@ class Survey(NamedTuple):
     """The groups differ at most in how they are levelled."""
 
 
-class Part(NamedTuple):
-    """One group of a `Survey`."""
-
-    shots: list[Shot]
-    picture: Picture
-    conversion: Conversion
-
-
 def survey_inputs(shots: Sequence[Shot], options: Options) -> Survey:
     """Look at the camera and the site of every input. Refuse sites that the result would mix up."""
     if len(shots) == 1:
@@ -54,7 +48,7 @@ def survey_inputs(shots: Sequence[Shot], options: Options) -> Survey:
     content_of = cache(Path.read_bytes)
     for shot in sorted(shots, key=_order_of):
         picture = open_shots([shot], options)
-        path = camera_files.find_beside(shot[0]) if is_own and picture.target is None else None
+        path = beside.find_beside(shot[0]) if is_own and picture.target is None else None
         view = picture.view if is_own and not path else picture.target
         groups[path and content_of(path), view].append(shot)
         if picture.site and options.camera.site is None:
@@ -78,7 +72,7 @@ def without_site(result: Picture) -> Picture:
     return replace(result, capture=capture, cards="")
 
 
-def merge(parts: Sequence[Part], path: Path) -> Picture:
+def merge(parts: Sequence[Part], path: Path | None) -> Picture:
     """One result from pictures with cameras of their own, with their files in natural order."""
     target = _common_target(parts)
     parts = [part._replace(conversion=replace(part.conversion, target=target)) for part in parts]
@@ -95,6 +89,7 @@ def merge(parts: Sequence[Part], path: Path) -> Picture:
         (_order_of(shot), n, k) for n, part in enumerate(parts) for k, shot in enumerate(part.shots)
     ]
     count = math.prod(leading)
+    shots = sorted((shot for part in parts for shot in part.shots), key=_order_of)
     places = [(n, k * count + frame) for _, n, k in sorted(files) for frame in range(count)]
     frames = _MergedFrames(parts, path, np.array(places))
     axes = first.axes[len(first.axes) - len(leading) :]
@@ -107,13 +102,16 @@ def merge(parts: Sequence[Part], path: Path) -> Picture:
         list_times=partial(_merge_times, [_times_getter(result) for result in results], places),
         cards="",
         video=None,
+        recipe=Recipe.of(
+            [path for shot in shots for path in shot], parts[0].conversion.flags or {}
+        ),
     )
 
 
 class _MergedFrames:
     """Each camera has a large map, so only those of the latest frames are kept."""
 
-    def __init__(self, parts: Sequence[Part], path: Path, places: np.ndarray) -> None:
+    def __init__(self, parts: Sequence[Part], path: Path | None, places: np.ndarray) -> None:
         self._parts = [(part.picture, part.conversion) for part in parts]
         self._path, self._places = path, places
         self._stacks: dict[int, Stack] = {}

@@ -1,178 +1,117 @@
-"""Reducing every frame of many files to a few numbers, in order. A bad file stops nothing."""
+"""Reducing every frame of many pictures to a few numbers, in order."""
 
-from collections import deque
-from collections.abc import Callable, Generator, Hashable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
-from dataclasses import fields, replace
-from functools import cache
-from pathlib import Path
-from typing import NamedTuple
+from functools import wraps
+from typing import Any, TypeVar
 
 import numpy as np
 
-from napari_fisheye._utils import threads
-from napari_fisheye.geometry import Rig
-from napari_fisheye.io import FileError, Picture, Stack
-from napari_fisheye.io.errors import attribute_errors_to
+from napari_fisheye._utils import inputs
+from napari_fisheye._utils.progress import Progress
+from napari_fisheye.analysis.measure.subject import Subject
+from napari_fisheye.geometry import View
+from napari_fisheye.geometry.view import check_view
+from napari_fisheye.io import FileError, Stack
 from napari_fisheye.io.runner import Runner
-from napari_fisheye.pipeline.batch.bookkeeping import MessageLog, ProgressSteps
-from napari_fisheye.pipeline.batch.cameras import SharedCameras
-from napari_fisheye.pipeline.camera import files as camera_files
-from napari_fisheye.pipeline.conversion import Conversion
-from napari_fisheye.pipeline.inputs import open_inputs
-from napari_fisheye.pipeline.options import Options
-from napari_fisheye.pipeline.shots import NOTHING_THERE, find_shots
+from napari_fisheye.pipeline.batch.run import Batch, Part
+from napari_fisheye.pipeline.inputs import find_inputs, open_shots
+from napari_fisheye.pipeline.measurement import prepare_subject
+from napari_fisheye.pipeline.report import Remark, Report
+from napari_fisheye.pipeline.settings import Flags, build_options, check_flags, check_outputs
+from napari_fisheye.pipeline.shots import Shot
+from napari_fisheye.pipeline.unused_flags import Unused
+
+Plan = TypeVar("Plan")
 
 # Files with no more frames than this are reduced side by side. A longer one gets all the cores.
 _FEW_FRAMES = 32
 
-_OF_ONE_FILE = {
-    "stack",
-    "paths",
-    "levels",
-    "axes",
-    "capture",
-    "list_times",
-    "cards",
-    "video",
-    "notes",
-    "exif",
-}
-_SHARED = [field.name for field in fields(Picture) if field.name not in _OF_ONE_FILE]
 
-Reduce = Callable[[Picture, Conversion], Stack]
-"""Gives a stack with a small array for each frame of a picture. It is called from any thread."""
+def open_series(source: Any, flags: Flags, report: Report, **settings: Any) -> Batch:
+    """The batch of a command that makes one file of all its inputs. That file's name is checked."""
+    options = build_options(flags, report).with_settings(**settings)
+    batch = Batch(find_inputs(source, options, report), options, flags, report)
+    check_outputs(flags, batch.paths)
+    return batch
 
 
-class ReducedFile(NamedTuple):
-    path: Path
-    picture: Picture
-    conversion: Conversion
-    stack: Stack
-    frames: list[np.ndarray] | None
-    """Those of `stack`, if they have been made already."""
+def reduce_series(
+    batch: Batch,
+    titles: tuple[str, str],
+    plan: Callable[[Subject], tuple[Plan, Stack]],
+    take: Callable[[Plan, Shot, Iterator[np.ndarray]], Iterable[Remark]],
+    list_reasons: Callable[[Subject], Iterable[Unused]] = lambda subject: (),
+) -> None:
+    """`plan` gives a stack with a small array for each frame, and is called from any thread.
 
-
-Take = Callable[[ReducedFile, Iterator[np.ndarray]], Sequence[str]]
-"""Gets each file in turn, and returns its doubts. Each doubt is said once in a series.
-
-If the frames raise a `FileError`, it must keep none of them.
-"""
-
-
-class Listener(NamedTuple):
-    say: Callable[[str], object]
-    """Gets each failure and each note, as a line that names its file."""
-    camera: Callable[[Path, Conversion], object]
-    """Gets each camera once, with the first file that used it."""
-    advance: Callable[[float], object]
-    """Gets each step as a share of one picture."""
-
-
-class Series:
-    """The pictures that some files, folders and patterns stand for.
-
-    `default_mount` is for a camera of which neither the options nor a file say where it looks.
+    `take` gets each picture's arrays in turn, and returns its doubts. If the arrays raise an error,
+    it must keep none of them. `titles` are those of the work under way and of the finished one.
     """
 
-    def __init__(self, names: Sequence[str], options: Options, default_mount: str = "") -> None:
-        options = options.with_settings(assumed_mount=default_mount or None)
-        shots = find_shots(names, options)
-        self._unusable = [shot for shot in shots if shot.fault]
-        self._inputs, self._options = [shot for shot in shots if not shot.fault], options
-        self.paths = [path for shot in shots for path in shot if shot.fault != NOTHING_THERE]
-        self._cameras = SharedCameras(self._inputs, options)
-        self._conversions: dict[Hashable, Conversion] = {}
-        self._has_several_cameras = cache(camera_files.has_several)
-        self._messages = MessageLog()
-        self.done, self.failed = 0, len(self._unusable)
-
-    def __len__(self) -> int:
-        return len(self._inputs)
-
-    def run(self, reduce: Reduce, take: Take, runner: Runner, listener: Listener) -> None:
-        """Until one file has succeeded, files go one at a time, so the first can set the rules."""
-        for shot in self._unusable:
-            listener.say(f"{shot[0]}: {shot.fault}")
-        for shot in (shot for shot in self._inputs if shot.note):
-            listener.say(f"{shot[0]}: {shot.note}")
-        at_once = runner.files_at_once or threads.count_cores()
-        pool, pending = ThreadPoolExecutor(at_once), deque[Future[ReducedFile]]()
-        try:
-            for number in range(len(self)):
-                ahead = 2 * at_once if self.done else 1
-                for paths in self._inputs[number + len(pending) : number + ahead]:
-                    pending.append(pool.submit(self._open, paths, reduce, runner))
-                self._finish(pending.popleft(), take, runner, listener)
-        finally:
-            pool.shutdown(wait=False, cancel_futures=True)
-
-    def _open(self, paths: Sequence[Path], reduce: Reduce, runner: Runner) -> ReducedFile:
-        with attribute_errors_to(paths[0]):
-            picture = self._cameras.apply_observation(open_inputs(paths, self._options))
-            conversion = self._resolve(picture)
-            stack, frames = reduce(picture, conversion), None
+    def work(shot: Shot, runner: Runner) -> Any:
+        if shot.fault:
+            raise FileError(f"{shot[0]}: {shot.fault}")
+        with shot.blame():
+            picture = batch.cameras.apply_observation(open_shots([shot], batch.options))
+            conversion = batch.cameras.resolve(picture)
+            conversion.check_corrections(picture)
+            subject = prepare_subject(picture, conversion)
+            (planned, stack), frames = plan(subject), None
             _ = picture.times  # so that a fault in them is this file's
-            if len(stack) <= _FEW_FRAMES:
+            if len(stack) <= _FEW_FRAMES and len(batch.shots) > 1:
                 # On this machine the other files keep the cores busy, and more threads would not.
                 is_local = not runner.files_at_once
-                made = map(stack.read, range(len(stack))) if is_local else runner.in_order(stack)
-                frames = list(made)
-        return ReducedFile(paths[0], picture, conversion, stack, frames)
+                frames = list(
+                    map(stack.read, range(len(stack))) if is_local else runner.in_order(stack)
+                )
+        return Part([shot], picture, conversion), subject, planned, stack, frames
 
-    def _resolve(self, picture: Picture) -> Conversion:
-        """Resolving takes a fifth as long as reading a small file, so alike ones share it."""
-        path = picture.paths[0]
-        has_own = self._has_several_cameras(path.parent)
-        key = camera_files.find_beside(path) if has_own else path.parent, _make_cache_key(picture)
-        if (conversion := self._conversions.get(key)) is None:
-            conversion = self._cameras.resolve(picture)
-            # A rig's gains are matched on each picture, since its lenses set their own exposures.
-            if not isinstance(conversion.source, Rig):
-                self._conversions[key] = conversion
-        conversion.check_corrections(picture)
-        return conversion
+    def finish(done: Any, runner: Runner) -> str:
+        part, subject, planned, stack, frames = done
 
-    def _finish(
-        self, opening: Future[ReducedFile], take: Take, runner: Runner, listener: Listener
-    ) -> None:
-        progress = ProgressSteps(listener.advance)
-        try:
-            reduced = threads.wait_for_result(opening)
-            with closing(_frames_of(reduced, runner.with_progress(progress))) as frames:
-                doubts = take(reduced, frames)
-        except FileError as error:
-            self.failed += 1
-            # A bad dark frame, for one, fails every file with the same words.
-            for line in self._messages.take_new([str(error)]):
-                listener.say(line)
-        else:
-            self.done += 1
-            self._report(reduced, doubts, listener)
-        progress(1.0)
+        def list_frames() -> Generator[np.ndarray]:
+            with part.shots[0].blame():
+                yield from runner.in_order(stack) if frames is None else frames
 
-    def _report(self, reduced: ReducedFile, doubts: Sequence[str], listener: Listener) -> None:
-        path, picture, conversion = reduced[:3]
-        lines, warnings = picture.notes, self._messages.take_new(conversion.warnings)
-        if self._cameras.is_first_use(conversion):
-            listener.camera(path, replace(conversion, warnings=warnings))
-        else:
-            lines += warnings
-        for line in (*lines, *self._messages.take_new(doubts)):
-            listener.say(f"{path}: {line}")
+        with closing(list_frames()) as arrays:
+            doubts = take(planned, part.shots[0], arrays)
+        remarks = batch.describe(part, *list_reasons(subject))
+        batch.report.tell([x for x in remarks if not x.is_doubt], part.shots[0][0])
+        batch.tell_once([*(x for x in remarks if x.is_doubt), *doubts], part, "series")
+        return titles[1]
+
+    batch.run(titles[0], batch.shots, work, finish)
 
 
-def _frames_of(reduced: ReducedFile, runner: Runner) -> Generator[np.ndarray]:
-    with attribute_errors_to(reduced.path):
-        yield from runner.in_order(reduced.stack) if reduced.frames is None else reduced.frames
+def run_from_python(
+    command: str,
+    run: Callable[[Any, Flags, Report], Any],
+    source: Any,
+    view: View | None,
+    progress: Progress | None,
+    flags: Flags,
+    **released: Any,
+) -> tuple[Any, tuple[str, ...]]:
+    """A command's result and its notes. `released` are the keywords that came before `flags`.
+
+    Released programs give neither a path nor `flags`. They get no warning that could stop them.
+    """
+    report, checked = Report(progress), check_flags(command, flags | released)
+    result = run(
+        source, checked | ({} if view is None else {"view": check_view("view", view)}), report
+    )
+    if flags or inputs.list_paths(source) or not released:
+        report.warn_of_doubts()
+    return result, report.notes
 
 
-def _make_cache_key(picture: Picture) -> Hashable:
-    """All in a file that can change its camera, or what is said about its corrections."""
-    capture, stack = picture.capture, picture.stack
-    return (
-        *(getattr(picture, name) for name in _SHARED),
-        stack.frame, stack.dtype, capture.lens_name, capture.camera_name,
-        bool(picture.cards), bool(picture.video), picture.origin, picture.site,
-    )  # fmt: skip
+def accept_source_keyword(function: Callable[..., Plan]) -> Callable[..., Plan]:
+    """A function whose first parameter was released as `picture` also takes it as `source`."""
+
+    @wraps(function)
+    def call(*arguments: Any, **keywords: Any) -> Plan:
+        first = [keywords.pop("source")] if "source" in keywords else []
+        return function(*first, *arguments, **keywords)
+
+    return call

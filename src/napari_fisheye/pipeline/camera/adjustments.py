@@ -83,7 +83,7 @@ def read_tagged_turn(
     if has_orientation(front):
         return 0, front.mirror
     is_from_file = calibration.origin is not None and calibration.origin.kind == "file"
-    if picture.rows_bottom_up and not is_from_file:
+    if picture.rows_bottom_up and not (is_from_file or calibration.is_given):
         return _UPRIGHT[_BOTTOM_UP]
     # When a camera looks straight up or down, its tilt sensor gives an arbitrary answer.
     is_forward = choose_mount(request, calibration.camera) == "forward"
@@ -97,7 +97,7 @@ def _refuse_wider_field(request: CameraRequest, calibration: Calibration) -> tup
         return ()
     return (
         f"the camera's field is {widest:.4g}°, and a field of view of {request.fov:g}° "
-        "cannot widen it",
+        "cannot widen it, so --fov is not used",
     )
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from napari_fisheye._utils import threads
 from napari_fisheye._utils.arrays import pick_evenly
+from napari_fisheye._utils.progress import Progress, ignore_progress
 from napari_fisheye.calibration.detect import frames
 from napari_fisheye.io import Picture, Stack
 from napari_fisheye.pipeline.camera.result import Calibration
@@ -25,8 +26,8 @@ _QUICKLY_DECODED = 2**28  # pixels; this many take about half a second
 class Evidence:
     """That of one picture. A batch extends it, so that alike pictures share one search."""
 
-    def __init__(self, picture: Picture) -> None:
-        self.picture = picture
+    def __init__(self, picture: Picture, progress: Progress = ignore_progress) -> None:
+        self.picture, self.progress = picture, progress
 
     def samples(self) -> list[Sampler]:
         """Ways to get a few frames in which to find a circle or a seam. The quickest is first."""
@@ -52,6 +53,10 @@ class Evidence:
     def series(self) -> Picture:
         """All the frames to which a camera may be fitted."""
         return self.picture
+
+    def single_out(self) -> "Evidence":
+        """That of this picture alone, for a check that others cannot pass in its place."""
+        return self
 
     def search(self, start: Hashable, find: Callable[[], Calibration]) -> Calibration | None:
         """Run the slow `find`, which begins from `start`. None means that it is left for later."""
@@ -91,4 +96,4 @@ def list_samplers(picture: Picture, count: int = frames.SAMPLED_FRAMES) -> list[
 
 
 def _take_frames(stack: Stack, indices: list[int]) -> np.ndarray:
-    return frames.sample(stack.take(indices), stack.rgb)
+    return frames.to_planes(stack.take(indices), stack.rgb)

@@ -13,46 +13,38 @@ from napari_fisheye.geometry import Camera
 from napari_fisheye.geometry.sphere import Floats
 from napari_fisheye.io import Picture
 from napari_fisheye.io.errors import FileError, describe_error
+from napari_fisheye.pipeline.camera.request import CameraRequest
 from napari_fisheye.pipeline.camera.result import Calibration
-from napari_fisheye.pipeline.observation import Observation
 
 
-def _stars(picture: Picture, observation: Observation, progress: Progress) -> CameraFit:
+def _stars(picture: Picture, request: CameraRequest, progress: Progress) -> CameraFit:
     from napari_fisheye.calibration.fit.stars import fit_camera_to_stars
 
-    times = observation.list_times(picture)
+    times = request.observation.list_times(picture)
     time = times[0] if times and len(times) == 1 else times
-    return fit_camera_to_stars(picture, time=time, site=observation.site, progress=progress)
+    return fit_camera_to_stars(picture, time=time, site=request.site, progress=progress)
 
 
-def _chessboard(picture: Picture, observation: Observation, progress: Progress) -> CameraFit:
-    return fit_to_chessboards(picture, None, progress)
-
-
-def fit_to_chessboards(
-    picture: Picture, corners: tuple[int, int] | None, progress: Progress
-) -> CameraFit:
-    """Fit to a board with so many inner corners. By default they are counted."""
+def _chessboard(picture: Picture, request: CameraRequest, progress: Progress) -> CameraFit:
     from napari_fisheye.calibration.fit.chessboards import fit_camera_to_chessboards
 
-    return fit_camera_to_chessboards(picture, corners, progress=progress)
+    return fit_camera_to_chessboards(picture, request.chessboard, progress=progress)
 
 
-def _sun(picture: Picture, observation: Observation, progress: Progress) -> CameraFit:
+def _sun(picture: Picture, request: CameraRequest, progress: Progress) -> CameraFit:
     from napari_fisheye.calibration.fit.sun import fit_camera_to_sun
 
-    return fit_camera_to_sun(
-        picture, observation.list_times(picture), observation.site, progress=progress
-    )
+    times = request.observation.list_times(picture)
+    return fit_camera_to_sun(picture, times, request.site, progress=progress)
 
 
-def _edges(picture: Picture, observation: Observation, progress: Progress) -> CameraFit:
+def _edges(picture: Picture, request: CameraRequest, progress: Progress) -> CameraFit:
     from napari_fisheye.calibration.fit.edges import fit_camera_to_edges
 
     return fit_camera_to_edges(picture, progress=progress)
 
 
-METHODS: dict[str, Callable[[Picture, Observation, Progress], CameraFit]] = {
+METHODS: dict[str, Callable[[Picture, CameraRequest, Progress], CameraFit]] = {
     "stars": _stars,
     "chessboard": _chessboard,
     "sun": _sun,
@@ -60,23 +52,26 @@ METHODS: dict[str, Callable[[Picture, Observation, Progress], CameraFit]] = {
 }
 
 
-def calibrate(
-    picture: Picture,
-    observation: Observation,
-    method: str | None = None,
-    progress: Progress = ignore_progress,
-) -> CameraFit:
-    """Without a `method`, each is tried in turn. The error then says why each one failed."""
-    observation.check()
-    if method is not None:
-        return METHODS[method](picture, observation, progress)
-    reasons = []
-    for name in _likeliest_first(picture):
+def fit_picture(
+    picture: Picture, request: CameraRequest, progress: Progress = ignore_progress
+) -> Calibration:
+    """Without a method, each is tried in turn. The error is then that of the likeliest."""
+    request.observation.check()
+    if request.points:
+        return to_calibration(_fit_to_point_file(request.points, picture), "points")
+    if name := "chessboard" if request.chessboard else request.method:
+        return to_calibration(METHODS[name](picture, request, progress), name)
+    # A chessboard and the sun need several frames. Edges come last, as they are the least exact.
+    several, is_starry = ["chessboard", "sun"] * (len(picture.stack) > 1), _is_starry(picture)
+    errors = {}
+    for name in ["stars", *several, "edges"] if is_starry else [*several, "stars", "edges"]:
         try:
-            return METHODS[name](picture, observation, progress)
+            return to_calibration(METHODS[name](picture, request, progress), name)
         except (ValueError, MissingExtraError) as error:
-            reasons.append(f"{name.capitalize()}: {str(error).rstrip('.')}.")
-    raise ValueError(f"nothing that it shows settles the camera. {' '.join(reasons)}")
+            errors[name] = error
+    likeliest = "stars" if is_starry else "edges"
+    tried = ", ".join(errors)
+    raise ValueError(f"nothing that it shows ({tried}) settles the camera: {errors[likeliest]}")
 
 
 def fit_to_map_files(paths: Sequence[Path], shape: tuple[int, int] | None = None) -> CameraFit:
@@ -87,7 +82,7 @@ def fit_to_map_files(paths: Sequence[Path], shape: tuple[int, int] | None = None
     return replace(fit, camera=fit.camera.for_frame(shape)) if shape else fit
 
 
-def fit_to_point_file(path: Path, picture: Picture) -> CameraFit:
+def _fit_to_point_file(path: Path, picture: Picture) -> CameraFit:
     """Fit to a table of points. The picture gives the frame and the circle."""
     from napari_fisheye.calibration.detect.search import detect_circle
     from napari_fisheye.calibration.fit.points import fit_camera
@@ -132,14 +127,11 @@ def fit_to_traces(
     return replace(fit, warnings=(*fit.warnings, *warnings))
 
 
-def to_calibration(fit: CameraFit) -> Calibration:
-    return Calibration(fit.camera, fit.origin.with_doubts(*fit.warnings), notes=fit.notes)
+def to_calibration(fit: CameraFit, method: str = "") -> Calibration:
+    return Calibration(fit.camera, fit.origin, notes=fit.notes, method=method, fit=fit)
 
 
-def _likeliest_first(picture: Picture) -> list[str]:
+def _is_starry(picture: Picture) -> bool:
     from napari_fisheye.calibration.sky.peaks import looks_starry
 
-    is_starry = looks_starry(picture.stack.read(len(picture.stack) // 2))
-    # A chessboard and the sun need several frames. Edges come last, as they are the least exact.
-    several = ["chessboard", "sun"] if len(picture.stack) > 1 else []
-    return ["stars", *several, "edges"] if is_starry else [*several, "stars", "edges"]
+    return looks_starry(picture.stack.read(len(picture.stack) // 2))

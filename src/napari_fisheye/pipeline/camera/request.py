@@ -1,9 +1,10 @@
 """What the user says about the camera."""
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 from napari_fisheye.calibration.presets import Preset, get_preset
-from napari_fisheye.geometry import Camera, Rig, checks, mounts
+from napari_fisheye.geometry import Camera, Rig, View, checks, mounts
 from napari_fisheye.geometry.zenith import Zenith
 from napari_fisheye.pipeline.camera.result import Calibration, ResolvedCamera
 from napari_fisheye.pipeline.observation import Observation
@@ -21,6 +22,13 @@ class CameraRequest:
     """With `dual`, the calibration of the second camera, if it differs from the first."""
     calibrate: bool = False
     """Fit the camera to what the picture shows."""
+    method: str | None = None
+    """The evidence for that, out of `fits.METHODS`. By default each kind is tried."""
+    chessboard: tuple[int, int] | None = None
+    points: Path | None = None
+    """The inner corners of a board, or a table of known points. Each is a method too."""
+    view: View | None = None
+    """The directions of the pixels, exactly as they are. No other setting changes them."""
     detect: bool = False
     """Look for the circle in the pixels, even if a file states a camera."""
     dual: bool | None = None

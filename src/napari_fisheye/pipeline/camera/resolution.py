@@ -8,7 +8,7 @@ import numpy as np
 from napari_fisheye.geometry import Camera, Rig
 from napari_fisheye.geometry.origin import Origin
 from napari_fisheye.io import Picture
-from napari_fisheye.pipeline.camera import adjustments, circle, files, fits, levelling, rig
+from napari_fisheye.pipeline.camera import adjustments, beside, circle, fits, levelling, rig
 from napari_fisheye.pipeline.camera.evidence import Evidence
 from napari_fisheye.pipeline.camera.request import NO_CIRCLE, CameraRequest
 from napari_fisheye.pipeline.camera.result import Calibration, ResolvedCamera
@@ -34,15 +34,22 @@ def resolve_camera(
         if needs_rig:
             return evidence.find_in_frames(partial(_find_rig, request, picture), _RIG_FIT)
         if request.calibrate:
-            return fits.to_calibration(fits.calibrate(evidence.series(), request.observation))
-        return evidence.find_in_frames(partial(circle.find_circle, picture), _CIRCLE_SEARCH)
+            return fits.fit_picture(evidence.series(), request, evidence.progress)
+        return _find_circle(evidence)
 
     found: Calibration | None
     if needs_rig or request.calibrate or (stated is None and request.circle == NO_CIRCLE):
         found = evidence.search(stated, find)
+        calibration = found or circle.assume_circle(picture)
+    elif stated and request.given is None and stated.beside.lower() == beside.FOLDER_FILE:
+        found, own = stated, evidence.single_out()
+        if isinstance(stated.camera, Camera):
+            found = own.search(None, partial(_find_circle, own))
+        calibration = beside.compare_with_picture(
+            stated, picture, found if found is not stated else None
+        )
     else:
-        found = stated or circle.assume_circle(picture)
-    calibration = found or circle.assume_circle(picture)
+        found = calibration = stated or circle.assume_circle(picture)
     calibration = replace(calibration, camera=calibration.camera.for_frame(picture.frame_shape))
     calibration = circle.apply_circle(request, calibration)
     is_law_used = needs_rig and found is not None
@@ -59,6 +66,10 @@ def resolve_camera(
         found = evidence.examine(lambda: _level(tilted, request.swap, picture))
         resolved = adjustments.adjust_camera(options.camera, found or calibration, picture)
     return replace(resolved, is_law_used=is_law_used, is_provisional=found is None)
+
+
+def _find_circle(evidence: Evidence) -> Calibration:
+    return evidence.find_in_frames(partial(circle.find_circle, evidence.picture), _CIRCLE_SEARCH)
 
 
 def _find_rig(request: CameraRequest, picture: Picture, sample: np.ndarray) -> Calibration:
@@ -80,8 +91,8 @@ def _read_calibration(request: CameraRequest, picture: Picture) -> Calibration |
     # A view that we saved is not the camera of the folder that it lies in.
     is_saved_view = picture.target is not None
     shots = picture.paths[:1] if picture.parts else picture.paths
-    if not is_saved_view and (beside := files.load_beside(shots)):
-        return beside
+    if not is_saved_view and (found := beside.load_beside(shots)):
+        return found
     if isinstance(picture.view, Camera | Rig):
         name = picture.paths[0].name if picture.paths else "the picture"
         return Calibration(picture.view, picture.origin or Origin("file", name))

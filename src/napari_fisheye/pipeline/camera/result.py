@@ -1,12 +1,15 @@
 """A camera together with what is known about it."""
 
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from napari_fisheye.geometry import Camera, Rig
 from napari_fisheye.geometry.origin import Origin
 from napari_fisheye.geometry.rig import list_cameras
 from napari_fisheye.geometry.zenith import Zenith
+
+if TYPE_CHECKING:
+    from napari_fisheye.calibration.fit import CameraFit
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,15 @@ class Calibration:
     """The corrections after which a rig's gains were matched. It is None for raw frames."""
     up: Zenith | None = None
     """Up in the first lens's own frame. It overrules any pitch and roll."""
+    is_given: bool = False
+    """It was made for the pixels as they are stored, whichever row comes first."""
+    beside: str = ""
+    """The name of its file, if that was found beside the picture."""
+    camera_name: str | None = None
+    """The maker and the model that its file was made for."""
+    method: str = ""
+    """For a fit, the kind of evidence, such as "stars"."""
+    fit: "CameraFit | None" = field(default=None, compare=False, repr=False)
 
     @property
     def is_fitted(self) -> bool:

@@ -1,6 +1,6 @@
 """What the user asks of a conversion. The widget, the hooks and the command all fill in `Options`.
 
-A new setting is a field of one group, with its rule beside it. `cli/flags.py` then gives it a
+A new setting is a field of one group, with its rule beside it. `pipeline/flags.py` then gives it a
 flag, and `plugin/converter/controls.py` a control.
 """
 

@@ -4,9 +4,11 @@ import hashlib
 import os
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from napari_fisheye._utils import arrays
 from napari_fisheye.corrections.corrector import Corrector
 from napari_fisheye.corrections.references import Reference
 from napari_fisheye.corrections.vignetting import VignettingLaw, check_law, find_first_zero
@@ -18,27 +20,33 @@ _ROLES = ("dark", "flat", "mask")
 
 
 @dataclass(frozen=True)
-class PaintedMask:
-    """A mask that is in no file. Two are equal if they hide the same pixels."""
+class ArrayReference:
+    """A dark, a flat or a mask that is in no file. Two are equal if they hold the same pixels."""
 
     name: str = field(compare=False)
-    used: np.ndarray = field(compare=False, repr=False)
+    pixels: np.ndarray = field(compare=False, repr=False)
     digest: str
 
     @classmethod
-    def of(cls, name: str, used: np.ndarray) -> "PaintedMask":
+    def of(cls, name: str, image: Any, role: str) -> "ArrayReference":
+        pixels = np.asarray(Reference.of(role, arrays.as_array(image), ReadOptions()).source)
+        digest = hashlib.sha256(pixels.tobytes()).hexdigest()
+        return cls(name, pixels, f"{pixels.shape} {pixels.dtype} {digest}")
+
+    @classmethod
+    def of_painted_mask(cls, layer: str, used: np.ndarray) -> "ArrayReference":
         if not used.any():
-            raise ValueError(f"{name} is painted all over, so it leaves no pixel")
-        return cls(name, used, hashlib.sha256(np.packbits(used).tobytes()).hexdigest())
+            raise ValueError(f"{layer} is painted all over, so it leaves no pixel")
+        return cls.of(f"painted in {layer}", used, "mask")
 
 
 @dataclass(frozen=True)
 class CorrectionOptions:
     """None means that a setting was not given. A path names a file, a stack or a folder."""
 
-    dark: str | Path | None = None
-    flat: str | Path | None = None
-    mask: str | Path | PaintedMask | None = None
+    dark: str | Path | ArrayReference | None = None
+    flat: str | Path | ArrayReference | None = None
+    mask: str | Path | ArrayReference | None = None
     vignetting: str | VignettingLaw | None = None
     """The text "C1,C2", or numbers. None takes the camera file's law, and 0 turns that off."""
     linearize: bool = False
@@ -53,7 +61,9 @@ class CorrectionOptions:
     def check(self) -> None:
         """Refuse what is impossible for any picture."""
         for role in _ROLES:
-            if not isinstance(value := getattr(self, role), str | os.PathLike | PaintedMask | None):
+            if not isinstance(
+                value := getattr(self, role), str | os.PathLike | ArrayReference | None
+            ):
                 raise TypeError(f"{role} must be a path or None, got {value!r}")
         checks.flag("linearize", self.linearize)
         if self.vignetting is not None:
@@ -70,7 +80,8 @@ class CorrectionOptions:
 
     @property
     def named_files(self) -> tuple[str | Path | None, ...]:
-        return self.dark, self.flat, None if isinstance(self.mask, PaintedMask) else self.mask
+        sources = self.dark, self.flat, self.mask
+        return tuple(None if isinstance(source, ArrayReference) else source for source in sources)
 
     @property
     def has_mask_file(self) -> bool:
@@ -94,12 +105,7 @@ class CorrectionOptions:
         )
 
     def record_for(self, picture: Picture) -> AppliedCorrections:
-        dark, flat, mask = (
-            Path(os.path.abspath(path)).name if path else None  # noqa: PTH100
-            for path in self.named_files
-        )
-        if isinstance(self.mask, PaintedMask):
-            mask = f"painted in {self.mask.name}"
+        dark, flat, mask = (name_source(getattr(self, role)) for role in _ROLES)
         linearize = bool(self.linearize) and not picture.is_linear
         return AppliedCorrections(dark, flat, self.law, mask, linearize)
 
@@ -136,11 +142,20 @@ class CorrectionOptions:
         return found
 
     def _references(self, reading: ReadOptions, pattern: str = "") -> dict[str, Reference]:
-        paths = zip(_ROLES, self.named_files, strict=True)
-        found = {role: Reference.of(role, path, reading, pattern) for role, path in paths if path}
-        if isinstance(self.mask, PaintedMask):
-            found["mask"] = Reference("mask", self.mask.used, reading, digest=self.mask.digest)
-        return found
+        return {
+            role: Reference(role, source.pixels, reading, digest=source.digest)
+            if isinstance(source, ArrayReference)
+            else Reference.of(role, source, reading, pattern)
+            for role in _ROLES
+            if (source := getattr(self, role))
+        }
+
+
+def name_source(source: str | Path | ArrayReference | None) -> str | None:
+    """What a record calls a dark, a flat or a mask."""
+    if isinstance(source, ArrayReference):
+        return source.name
+    return Path(os.path.abspath(source)).name if source else None  # noqa: PTH100
 
 
 UNCORRECTED = CorrectionOptions(vignetting=())

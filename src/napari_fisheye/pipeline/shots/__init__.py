@@ -12,12 +12,11 @@ from napari_fisheye.geometry import Camera, Rig
 from napari_fisheye.io import FileError, Picture, ReadOptions, files, listing
 from napari_fisheye.io.formats import choose_suffix, get_stem
 from napari_fisheye.pipeline.options import Options
+from napari_fisheye.pipeline.report import Report, as_notes
 from napari_fisheye.pipeline.shots import matching
 from napari_fisheye.pipeline.shots.matching import Shot
 
-__all__ = ["NOTHING_THERE", "Shot", "find_shots", "group_files", "read_with"]
-
-NOTHING_THERE = "no image or video that we read is there"
+__all__ = ["Shot", "find_shots", "group_files", "read_with"]
 
 _PREVIEW = re.compile(r"^(PRO_)?LRV_|\.lr[vf]$", re.IGNORECASE)
 # A frame's long side over its short one. Between these two, only its pixels tell its circles.
@@ -28,8 +27,9 @@ _LIKELY_TWO_CIRCLES = 1.7
 def find_shots(
     names: Sequence[str | Path],
     options: Options,
+    report: Report | None = None,
     lens_names: Sequence[str] = (),
-    leaving_out: Collection[Path] = (),
+    find_left_out: Callable[[list[Path]], Collection[Path]] = lambda paths: (),
 ) -> list[Shot]:
     """The shots that some files, folders and patterns hold, in the order of their first files.
 
@@ -37,10 +37,16 @@ def find_shots(
     `lens_names` are the files that a rig's project names, in the order of its cameras. A name that
     stands for no file, and a file that lacks a partner, give a shot with a `fault`.
     """
-    found = {name: listing.list_files(name) for name in names}
-    empty = [Shot.of([Path(name)], NOTHING_THERE) for name, paths in found.items() if not paths]
+    surveys = {name: listing.survey(name) for name in names}
+    found = {name: survey.paths for name, survey in surveys.items()}
+    if report:
+        report.tell(as_notes(note for survey in surveys.values() for note in survey.notes))
+    empty = [
+        Shot.of([Path(name)], listing.NOTHING_THERE) for name, paths in found.items() if not paths
+    ]
     typed = {Path(name) for name in names}
     unique = {path.absolute(): path for paths in found.values() for path in paths}
+    leaving_out = find_left_out([*unique.values()])
     paths, previews = _split_off_previews([p for p in unique.values() if p not in leaving_out])
     shots = group_files(paths, options, lens_names, is_in_order=typed.issuperset(paths))
     for shot in shots:
@@ -162,7 +168,7 @@ def _holds_one_circle(picture: Picture) -> bool:
     aspect = max(sides) / min(sides)
     if not _SURELY_ONE_CIRCLE < aspect < _SURELY_TWO_CIRCLES:
         return aspect <= _SURELY_ONE_CIRCLE
-    sample = frames.sample(picture.stack.sample(1), picture.stack.rgb)
+    sample = frames.to_planes(picture.stack.sample(1), picture.stack.rgb)
     circle = search.detect_in_frames(sample, picture.pixel_aspect)
     return not circle.has_twin and (circle.confident or aspect < _LIKELY_TWO_CIRCLES)
 

@@ -3,9 +3,11 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
-from napari_fisheye.io import listing
+from napari_fisheye.io import Picture, listing
+from napari_fisheye.io.errors import attribute_errors_to
 from napari_fisheye.io.formats import get_stem
 
 # How names mark the first and the second lens: GoPro's Fusion, Insta360, and plain words.
@@ -25,12 +27,24 @@ class Shot(tuple[Path, ...]):
     """Why it cannot be used."""
     note = ""
     """What the user should know of how its files were chosen."""
+    picture: Picture | None = None
+    """What it holds, if the user has read it already or has given an array."""
 
     @classmethod
     def of(cls, paths: Iterable[Path], fault: str = "", note: str = "") -> "Shot":
         shot = cls(paths)
         shot.fault, shot.note = fault, note
         return shot
+
+    @classmethod
+    def holding(cls, picture: Picture) -> "Shot":
+        shot = cls(picture.paths[:1] or [Path("array")])
+        shot.picture = picture
+        return shot
+
+    def blame(self) -> AbstractContextManager[None]:
+        """A context whose errors name its file. Those of a picture stay as they are."""
+        return nullcontext() if self.picture else attribute_errors_to(self[0])
 
 
 def keep_order(paths: list[Path]) -> Shot:

@@ -1,6 +1,7 @@
 """The converter's section for fitting a camera, and for loading and saving one."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from weakref import WeakKeyDictionary
@@ -17,6 +18,7 @@ from napari_fisheye.geometry import Camera, Rig
 from napari_fisheye.geometry.sphere import Floats
 from napari_fisheye.io import formats
 from napari_fisheye.pipeline.camera import files, fits
+from napari_fisheye.pipeline.camera.result import Calibration
 from napari_fisheye.pipeline.conversion import Conversion
 from napari_fisheye.pipeline.options import Options
 from napari_fisheye.plugin.converter import evidence_layers, sources
@@ -135,20 +137,10 @@ class CalibrationSection:
                 )
             )
             return
-        known = session.conversion.options.camera.observation
-        if method != _AUTOMATIC:
-            self._fit(partial(fits.calibrate, picture, known, method))
-            return
-
-        def by_any_method(progress: Progress) -> CameraFit:
-            try:
-                return fits.calibrate(picture, known, None, progress)
-            except ValueError as error:
-                advice = "If it shows anything built, try Trace edges under Calibration."
-                raise ValueError(f"{name}: {error} {advice}") from None
-
-        name = session.source.name
-        self._fit(by_any_method)
+        request = replace(
+            session.conversion.options.camera, method=None if method == _AUTOMATIC else method
+        )
+        self._search(partial(fits.fit_picture, picture, request))
 
     def trace(self, name: str) -> None:
         evidence_layers.start_tracing(self._scene, self._current().source, name)
@@ -220,17 +212,22 @@ class CalibrationSection:
         camera = session.conversion.source
         assert isinstance(camera, Camera | Rig)
         law = session.conversion.corrections_for(session.picture).law
-        files.save_camera(path, camera, session.picture.paths, law)
+        files.save_camera(
+            path, camera, session.picture.paths, law, session.picture.capture.camera_name
+        )
         messages.inform(f"Saved {path.name}")
 
     def _fit(self, fit_camera: Callable[[Progress], CameraFit], draw: bool = True) -> None:
+        self._search(lambda progress: fits.to_calibration(fit_camera(progress)), draw)
+
+    def _search(self, find: Callable[[Progress], Calibration], draw: bool = True) -> None:
         session = self._current()
 
         def search(progress: Progress) -> sources.Edit:
-            fit = fit_camera(progress)
-            if draw:
-                self._fits[session] = fit
-            return sources.take_calibration(fits.to_calibration(fit))
+            calibration = find(progress)
+            if draw and calibration.fit:
+                self._fits[session] = calibration.fit
+            return sources.take_calibration(calibration)
 
         session.search("Calibrating", search)
         session.convert()

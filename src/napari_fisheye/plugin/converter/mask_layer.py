@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from napari.layers import Labels, Layer
 
-from napari_fisheye.pipeline.options.corrections import PaintedMask
+from napari_fisheye.pipeline.options.corrections import ArrayReference
 from napari_fisheye.plugin.converter.session import Session
 from napari_fisheye.plugin.layers.info import get_frame_shape, get_info, get_pixels, plane_matrix
 from napari_fisheye.plugin.layers.scene import Scene
@@ -95,7 +95,7 @@ class MaskLayer:
             self._apply(session, labels)
 
     def _apply(self, session: Session, labels: Labels) -> None:
-        mask = PaintedMask.of(labels.name, ~_find_painted(labels, session.source))
+        mask = ArrayReference.of_painted_mask(labels.name, ~_find_painted(labels, session.source))
         if mask != session.conversion.options.corrections.mask:
             session.typed.pop("mask", None)
             session.edit(lambda now: now.settled_options.with_settings(mask=mask))

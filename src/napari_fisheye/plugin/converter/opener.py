@@ -6,10 +6,11 @@ from typing import Any
 from napari.layers import Layer
 
 from napari_fisheye._utils.progress import Progress
-from napari_fisheye.io import Picture, listing
+from napari_fisheye.io import Picture
 from napari_fisheye.pipeline.conversion import is_result
 from napari_fisheye.pipeline.inputs import find_shots_in, open_shots
 from napari_fisheye.pipeline.options import Options
+from napari_fisheye.pipeline.report import Report
 from napari_fisheye.plugin.layers.info import INFO_KEY
 from napari_fisheye.plugin.layers.scene import Scene
 from napari_fisheye.plugin.qt import messages
@@ -35,9 +36,8 @@ class Opener:
         path = self._waiting.pop(0)
 
         def read(_: Progress) -> Picture:
-            picture = open_shots(find_shots_in(path), Options())
-            others = listing.list_unread(path)
-            return picture.with_notes(listing.describe_unread(others)) if others else picture
+            report = Report()
+            return open_shots(find_shots_in(path, report), Options()).with_notes(*report.notes)
 
         def add(picture: Picture) -> None:
             self._open_next()

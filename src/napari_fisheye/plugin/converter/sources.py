@@ -141,7 +141,7 @@ def search_file(picture: Picture, path: Path, index: int | None, dual: bool) -> 
     """A search of a calibration file. With `dual`, the rotation between two cameras is fitted."""
 
     def search(progress: Progress) -> Edit:
-        request = files.with_camera_files(CameraRequest(dual=dual), [path], index)
+        request = files.with_cameras(CameraRequest(dual=dual), [path], index)
         return search_for(Options(request), picture)(progress)
 
     return search

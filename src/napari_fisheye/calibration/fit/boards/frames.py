@@ -1,7 +1,6 @@
 """The pictures of a board, as small grey images."""
 
-import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,9 +8,8 @@ import numpy as np
 from PIL import Image
 from scipy import ndimage
 
-from napari_fisheye._utils import arrays
-from napari_fisheye.io import Picture, Stack
-from napari_fisheye.io.public import read
+from napari_fisheye.io import Stack
+from napari_fisheye.io.inputs import list_pictures
 
 _MOST_FRAMES = 60
 _LONGEST_SIDE = 2000  # pixels; corners are placed to a twentieth of one
@@ -30,38 +28,13 @@ class BoardFrames:
     @classmethod
     def of(cls, images: Any) -> "BoardFrames":
         """From a picture, a path, a stack, or a list of any of these."""
-        is_one = isinstance(images, Picture | str | os.PathLike) or hasattr(images, "shape")
-        if not is_one and not np.iterable(images):
-            raise TypeError(f"images must be a stack, or a list of arrays or paths; got {images!r}")
-        items = [images] if is_one else list(images)
-        if not items:
+        if isinstance(images, list | tuple) and not images:
             raise ValueError("images must hold pictures of a chessboard, got an empty list")
-        if len(items) == 1:
-            picture = _picture(items[0])
-            stack = picture.stack
-            return cls(stack.read, len(stack), picture.frame_shape, picture.pixel_aspect)
-        first = _picture(items[0])
-        if len(first.stack) > 1:
-            return cls._join(items)
-        return cls(
-            lambda index: _frame_of(items, index, first.frame_shape),
-            len(items),
-            first.frame_shape,
-            first.pixel_aspect,
-        )
-
-    @classmethod
-    def _join(cls, items: Sequence[Any]) -> "BoardFrames":
-        pictures = [_picture(item) for item in items]
-        for number, picture in enumerate(pictures):
-            _check_shape(items, number, picture, pictures[0].frame_shape)
-        starts = np.cumsum([0, *(len(picture.stack) for picture in pictures)])
-
-        def read_frame(index: int) -> np.ndarray:
-            number = int(np.searchsorted(starts, index, side="right")) - 1
-            return pictures[number].stack.read(index - int(starts[number]))
-
-        return cls(read_frame, int(starts[-1]), pictures[0].frame_shape, pictures[0].pixel_aspect)
+        pictures = list_pictures(images, "images")
+        if any(picture.dual for picture in pictures):
+            raise ValueError("the frames hold two fisheyes; cut them apart and fit each half alone")
+        stack = Stack.chain([picture.stack for picture in pictures])
+        return cls(stack.read, len(stack), pictures[0].frame_shape, pictures[0].pixel_aspect)
 
     @property
     def small_shape(self) -> tuple[int, int]:
@@ -93,37 +66,6 @@ class BoardFrames:
                 grey = frame[..., :3].mean(axis=2, dtype="f4") if frame.ndim == 3 else frame
                 image = Image.fromarray(_as_bytes(grey.astype(np.float32)))
         return np.asarray(image.resize(self.small_shape[::-1], Image.Resampling.HAMMING))
-
-
-def _picture(item: Any) -> Picture:
-    if isinstance(item, str | os.PathLike):
-        item = read(item)
-    if not isinstance(item, Picture):
-        array = arrays.as_array(item)
-        if array.ndim < 2 or array.dtype.kind not in "buif":
-            raise TypeError(
-                "images must hold pictures, as arrays of numbers or as paths; "
-                f"got one of shape {array.shape} and dtype {array.dtype}"
-            )
-        item = Picture(Stack.of(array, arrays.is_rgb(array.shape)))
-    if item.dual:
-        raise ValueError("the frames hold two fisheyes; cut them apart and fit each half alone")
-    return item
-
-
-def _frame_of(items: Sequence[Any], number: int, shape: tuple[int, int]) -> np.ndarray:
-    picture = _picture(items[number])
-    _check_shape(items, number, picture, shape)
-    return picture.stack.read(0)
-
-
-def _check_shape(items: Sequence[Any], number: int, picture: Picture, shape: object) -> None:
-    if picture.frame_shape != shape:
-        name = items[number] if picture.paths else f"image {number}"
-        raise ValueError(
-            f"all images must have one size, but {name} has shape {picture.frame_shape} "
-            f"and the first has {shape}"
-        )
 
 
 def _as_bytes(grey: np.ndarray) -> np.ndarray:

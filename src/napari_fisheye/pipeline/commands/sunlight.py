@@ -1,0 +1,99 @@
+"""`sunlight`, which Python calls `measure_sunlight`."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from napari_fisheye._utils.progress import Progress
+from napari_fisheye.analysis.measure.request import OTSU, Measures
+from napari_fisheye.analysis.measure.table import Table
+from napari_fisheye.analysis.measure.threshold import Segmenter
+from napari_fisheye.analysis.sunlight import find_skyline, plan_sunlight
+from napari_fisheye.pipeline.batch.series import open_series, run_from_python
+from napari_fisheye.pipeline.batch.tables import check_table_name, tabulate
+from napari_fisheye.pipeline.report import Remark, Report, UsageError, as_doubts, blame_usage
+from napari_fisheye.pipeline.settings import Flags
+from napari_fisheye.pipeline.table_files import save_skyline
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def measure_sunlight(
+    source: Any, *, progress: Progress | None = None, **flags: Any
+) -> pd.DataFrame:
+    """Follow the sun through the year behind a picture's sky, as ``napari-fisheye sunlight`` does.
+
+    Parameters
+    ----------
+    source : path, list of paths, array, or a result of `read`
+        A path may name a file, a folder or a pattern.
+    progress : callable, optional
+        It is called with the finished share, from 0 to 1.
+    flags : keywords
+        Those of the command, such as ``site=(50, 8)`` and ``north=0``. The camera looks up, unless
+        it or a flag says otherwise.
+
+    Returns
+    -------
+    DataFrame
+        Twelve rows for each frame, with the hours of sun and the share of direct light in each
+        month. ``attrs["notes"]`` holds all that the command would say.
+
+    Raises
+    ------
+    ValueError
+        If the flags are wrong, if the site is unknown, or if an input cannot be read.
+    TypeError
+        If a flag is unknown, or has a value of the wrong kind.
+
+    Warns
+    -----
+    UserWarning
+        For each doubt, such as a north that is only assumed.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from napari_fisheye import measure_sunlight
+    >>> open_sky = np.ones((90, 90), bool)
+    >>> table = measure_sunlight(open_sky, site=(0, 0), north=0, radius=45, fov=180, threshold=0.5)
+    >>> round(float(table["sun_hours"].mean()))  # on the equator, every day is as long
+    12
+    """
+    table, table_notes = run_from_python("sunlight", run, source, None, progress, flags)
+    table.attrs["notes"] = table_notes
+    return table
+
+
+def run(source: Any, flags: Flags, report: Report) -> pd.DataFrame | None:
+    with blame_usage():
+        check_table_name(flags)
+        measures = Measures(threshold=flags.get("threshold", OTSU), channel=flags.get("channel"))
+    batch = open_series(source, flags, report, assumed_mount="up")
+    if "horizon" in flags and (count := len(batch.cameras)) > 1:
+        raise UsageError(f"--horizon writes the skyline of one picture, not of {count}")
+    idle = [] if flags.get("calibrate") else [("the sun's path needs no height", ("site_height",))]
+    plan = partial(plan_sunlight, measures=measures)
+    first, table = tabulate(batch, "Following the sun", plan, *idle)
+    if first and (drawn := [str(flags[name]) for name in ("plot", "horizon") if name in flags]):
+        if report.counts["measured"] > 1 or len(first.records) > 1:
+            remark = Remark(f"only its first frame is used for {' and '.join(drawn)}")
+            report.tell([remark], next(iter(first.subject.picture.paths), None))
+        _show_first_frame(first, flags, report)
+    return table
+
+
+def _show_first_frame(table: Table, flags: Flags, report: Report) -> None:
+    seen = table.subject
+    mask = Segmenter(seen.view, table.measures, seen.scale).split(seen.stack.read(0)).mask()
+    if "horizon" in flags:
+        skyline = find_skyline(mask, seen.view)
+        save_skyline(flags["horizon"], skyline.heights)
+        report.tell(as_doubts(skyline.doubts), flags["horizon"])
+    if "plot" in flags:
+        from napari_fisheye.analysis import figures
+        from napari_fisheye.analysis.sun_plot import plot_sunlight
+
+        figures.save(plot_sunlight(table, mask), flags["plot"])
