@@ -18,8 +18,19 @@ FILES = {
 }
 
 
-def imported_by(path):
-    """Every module that a file imports, also inside functions and for types alone."""
+def named_by(text, importer):
+    """What `import_module(text)` can load: for an f-string, all that its fixed start allows."""
+    if isinstance(text, ast.Constant):
+        return [text.value]
+    if not isinstance(text, ast.JoinedStr):
+        return []  # an optional dependency
+    start = ast.unparse(text)[2:-1].replace("{__name__}", f"napari_fisheye.{importer}")
+    ours = (f"napari_fisheye.{module}" for module in FILES if module != importer)
+    return [name for name in ours if name.startswith(start.partition("{")[0])]
+
+
+def imported_by(module, path):
+    """Every module that a file imports, also inside functions, by name and for types alone."""
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
@@ -28,9 +39,11 @@ def imported_by(path):
             for alias in node.names:
                 whole = f"{node.module}.{alias.name}"
                 yield whole if whole.removeprefix("napari_fisheye.") in FILES else node.module
+        elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith("import_module"):
+            yield from named_by(node.args[0], module)
 
 
-IMPORTS = {module: set(imported_by(path)) for module, path in FILES.items()}
+IMPORTS = {module: set(imported_by(module, path)) for module, path in FILES.items()}
 OURS = {
     module: {x.removeprefix("napari_fisheye.") for x in names if x.startswith("napari_fisheye")}
     for module, names in IMPORTS.items()

@@ -12,6 +12,10 @@ class MissingExtraError(ImportError):
     """An optional dependency is needed, and it is not installed or does not work."""
 
 
+class KernelError(MissingExtraError):
+    """A kernel cannot be compiled or loaded on this machine."""
+
+
 def require(module: str, extra: str, purpose: str, name: str = "") -> ModuleType:
     """Import `module`. If that fails, say which extra brings it, or why it does not load."""
     package = module.partition(".")[0]

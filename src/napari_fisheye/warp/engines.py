@@ -11,7 +11,7 @@ from typing import Protocol, cast
 import numpy as np
 
 from napari_fisheye._utils.extras import (
-    MissingExtraError,
+    KernelError,
     format_error,
     is_installed,
     make_missing_error,
@@ -52,10 +52,6 @@ class Engine(Protocol):
 
     def mix(self, out: np.ndarray, overlap: Overlap, under: np.ndarray) -> None:
         """Let the values `under` show through. Where the opacity is 0, they return bit for bit."""
-
-
-class KernelError(MissingExtraError):
-    """A kernel cannot be compiled or loaded on this machine."""
 
 
 def require_numba() -> None:

@@ -11,7 +11,6 @@ import numpy as np
 
 from napari_fisheye.geometry import View
 from napari_fisheye.io.errors import attribute_errors_to
-from napari_fisheye.io.formats import REFUSED
 from napari_fisheye.io.metadata import insta360, record
 from napari_fisheye.io.metadata.names import with_time_from_name
 from napari_fisheye.io.options import DEFAULT_OPTIONS, ReadOptions
@@ -33,7 +32,7 @@ _NO_FISHEYE = (
 
 
 def read(path: Path, options: ReadOptions = DEFAULT_OPTIONS) -> Picture:
-    if path.suffix.lower() == REFUSED:
+    if path.suffix.lower() == ".360":
         raise ValueError(_NO_FISHEYE)
     with open_video(path) as container:
         streams = list_video_streams(container)

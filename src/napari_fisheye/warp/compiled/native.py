@@ -17,10 +17,9 @@ import llvmlite
 import numpy as np
 from llvmlite import binding, ir
 
-from napari_fisheye._utils.extras import format_error
+from napari_fisheye._utils.extras import KernelError, format_error
 from napari_fisheye.warp.compiled import disk_cache
 from napari_fisheye.warp.compiled.tracing import Array, Code, Value, llvm_type
-from napari_fisheye.warp.engines import KernelError
 
 _Kinds = tuple[np.dtype | type, ...]
 _C_TYPES: dict[object, Any] = {int: ctypes.c_int64, float: ctypes.c_double}
