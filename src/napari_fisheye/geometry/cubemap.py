@@ -75,10 +75,6 @@ class Cubemap(TiledView):
     def resized(self, shape: tuple[int, int]) -> Cubemap:
         return Cubemap(max(checks.frame_shape("shape", shape)[0] // 2, 1), shape)
 
-    @property
-    def steps(self) -> tuple[float, float]:
-        return self.charts[0].steps
-
     @cached_property
     def charts(self) -> tuple[Camera, ...]:
         faces = zip(split_into_windows(self.shape, _TILES), _FACES, strict=True)

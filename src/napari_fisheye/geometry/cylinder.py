@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -82,9 +81,6 @@ class Cylinder(Chart):
         self._set(width=shape[1], height=shape[0], lon=grid.lon, lat=grid.lat)
         self._set(shape=shape, wraps=grid.wraps)
 
-    def to_pixel(self, lon: ArrayLike, lat: ArrayLike) -> tuple[Floats, Floats]:
-        return self.locate(sphere.rays_from_lonlat(*as_floats(lon=lon, lat=lat)))
-
     def to_lonlat(self, row: ArrayLike, col: ArrayLike) -> tuple[Floats, Floats]:
         rows, cols = as_floats(row=row, col=col)
         return mask_unseen(self.in_bounds(rows, cols), *self._angles(rows, cols))
@@ -112,15 +108,8 @@ class Cylinder(Chart):
         east = lon - 360 * np.round((lon - sum(self.lon) / 2) / 360) - self.lon[0]
         return rows, east / self.steps[1] - 0.5, np.ones(rows.shape)
 
-    @cached_property
-    def spans(self) -> tuple[Ints, Ints]:
-        return np.zeros(self.height, np.intp), np.full(self.height, self.width, np.intp)
-
     def density(self, rows: Ints, cols: Ints) -> Floats:
         return ((1 + self._heights(np.arange(0.0, self.height)) ** 2) ** -1.5)[rows]
-
-    def fold(self, rows: Ints, cols: Ints) -> tuple[Ints, Ints]:
-        return rows, cols % self.width if self.wraps else cols
 
     @property
     def _row_step(self) -> float:

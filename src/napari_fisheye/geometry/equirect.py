@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -179,10 +178,6 @@ class Equirect(Chart):
     def pixels(self, rays: Rays) -> tuple[Floats, Floats, Floats]:
         rows, cols = np.broadcast_arrays(*self._place(*lonlat_from_rays(rays)))
         return rows, cols, np.ones(rows.shape)
-
-    @cached_property
-    def spans(self) -> tuple[Ints, Ints]:
-        return np.zeros(self.height, np.intp), np.full(self.height, self.width, np.intp)
 
     def density(self, rows: Ints, cols: Ints) -> Floats:
         return np.cos(np.radians(self._angles(np.arange(0.0, self.height), np.zeros(()))[1]))[rows]

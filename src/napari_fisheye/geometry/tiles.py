@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from napari_fisheye.geometry import checks, sphere
 from napari_fisheye.geometry.sphere import Floats, Rays
-from napari_fisheye.geometry.view import Chart, Ints, View, as_floats, mask_unseen
+from napari_fisheye.geometry.view import Chart, View, as_floats, mask_unseen
 
 Window = tuple[int, int, int, int]
 """The top, left, bottom and right of a part of a frame, as in slices."""
@@ -19,9 +19,6 @@ Window = tuple[int, int, int, int]
 
 class TiledView(View):
     """A view made of charts. Where two show the same direction, the earlier one is meant."""
-
-    def to_pixel(self, lon: ArrayLike, lat: ArrayLike) -> tuple[Floats, Floats]:
-        return self.locate(sphere.rays_from_lonlat(*as_floats(lon=lon, lat=lat)))
 
     def to_lonlat(self, row: ArrayLike, col: ArrayLike) -> tuple[Floats, Floats]:
         rows, cols = as_floats(row=row, col=col)
@@ -32,6 +29,10 @@ class TiledView(View):
     def locate(self, rays: Rays) -> tuple[Floats, Floats]:
         return _first_known([chart.locate(rays) for chart in self.charts])
 
+    @property
+    def steps(self) -> tuple[float, float]:
+        return self.charts[0].steps
+
 
 class Tile(Chart):
     """A chart that exists only as one rectangle of a `TiledView`."""
@@ -41,9 +42,6 @@ class Tile(Chart):
     @property
     def bounds(self) -> Window:
         return self.window
-
-    def to_pixel(self, lon: ArrayLike, lat: ArrayLike) -> tuple[Floats, Floats]:
-        return self.locate(sphere.rays_from_lonlat(*as_floats(lon=lon, lat=lat)))
 
     def to_lonlat(self, row: ArrayLike, col: ArrayLike) -> tuple[Floats, Floats]:
         rows, cols = as_floats(row=row, col=col)
@@ -57,12 +55,6 @@ class Tile(Chart):
 
     def resized(self, shape: tuple[int, int]) -> Any:
         raise TypeError("a part of a view cannot be resized; resize the whole view")
-
-    @property
-    def spans(self) -> tuple[Ints, Ints]:
-        top, left, bottom, right = self.window
-        rows = np.arange(self.shape[0])
-        return np.full(len(rows), left), np.where((rows >= top) & (rows < bottom), right, left)
 
 
 def check_frame(size: Any, shape: Any, tiles: tuple[int, int]) -> tuple[int, tuple[int, int]]:

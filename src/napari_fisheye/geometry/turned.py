@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from napari_fisheye.geometry import checks, sphere
 from napari_fisheye.geometry.equirect import Equirect, Range
 from napari_fisheye.geometry.sphere import Floats, Rays
-from napari_fisheye.geometry.view import Chart, Ints, as_floats
+from napari_fisheye.geometry.view import Chart, Ints
 
 
 @dataclass(frozen=True)
@@ -53,9 +53,6 @@ class Turned(Chart):
         """The matrix from the grid's own directions to the world's."""
         return sphere.rotation_matrix(self.yaw, self.pitch, self.roll)
 
-    def to_pixel(self, lon: ArrayLike, lat: ArrayLike) -> tuple[Floats, Floats]:
-        return self.locate(sphere.rays_from_lonlat(*as_floats(lon=lon, lat=lat)))
-
     def to_lonlat(self, row: ArrayLike, col: ArrayLike) -> tuple[Floats, Floats]:
         own = sphere.rays_from_lonlat(*self.grid.to_lonlat(row, col))
         return sphere.lonlat_from_rays(sphere.rotate(self.rotation, own))
@@ -75,10 +72,6 @@ class Turned(Chart):
 
     def pixels(self, rays: Rays) -> tuple[Floats, Floats, Floats]:
         return self.grid.pixels(sphere.rotate(self.rotation.T, rays))
-
-    @property
-    def spans(self) -> tuple[Ints, Ints]:
-        return self.grid.spans
 
     def density(self, rows: Ints, cols: Ints) -> Floats:
         return self.grid.density(rows, cols)

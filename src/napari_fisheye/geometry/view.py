@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from napari_fisheye.geometry.frozen import Frozen
-from napari_fisheye.geometry.sphere import Floats, Rays
+from napari_fisheye.geometry.sphere import Floats, Rays, rays_from_lonlat
 
 Bools = NDArray[np.bool_]
 Ints = NDArray[np.intp]
@@ -23,9 +24,9 @@ class View(Frozen, ABC):
 
     shape: tuple[int, int]
 
-    @abstractmethod
     def to_pixel(self, lon: ArrayLike, lat: ArrayLike) -> tuple[Floats, Floats]:
         """The (row, col) of directions in degrees; NaN outside the field of view."""
+        return self.locate(rays_from_lonlat(*as_floats(lon=lon, lat=lat)))
 
     @abstractmethod
     def to_lonlat(self, row: ArrayLike, col: ArrayLike) -> tuple[Floats, Floats]:
@@ -87,10 +88,12 @@ class Chart(View):
     def pixels(self, rays: Rays) -> tuple[Floats, Floats, Floats]:
         """The rows and columns of world directions, and a smooth depth that is >= 0 in view."""
 
-    @property
-    @abstractmethod
+    @cached_property
     def spans(self) -> tuple[Ints, Ints]:
         """For each row, the first column whose centre is in view and the one after the last."""
+        top, left, bottom, right = self.bounds
+        rows = np.arange(self.shape[0])
+        return np.full(len(rows), left), np.where((rows >= top) & (rows < bottom), right, left)
 
     @abstractmethod
     def density(self, rows: Ints, cols: Ints) -> Floats:
@@ -115,7 +118,7 @@ class Chart(View):
 
     def fold(self, rows: Ints, cols: Ints) -> tuple[Ints, Ints]:
         """The pixels that indices just past an edge stand for, where the frame closes up."""
-        return rows, cols
+        return rows, cols % self.shape[1] if self.wraps else cols
 
     def locate(self, rays: Rays) -> tuple[Floats, Floats]:
         rows, cols, depth = self.pixels(rays)

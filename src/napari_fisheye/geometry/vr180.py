@@ -70,10 +70,6 @@ class VR180(TiledView):
     def resized(self, shape: tuple[int, int]) -> VR180:
         return VR180(checks.frame_shape("shape", shape)[0], shape)
 
-    @property
-    def steps(self) -> tuple[float, float]:
-        return self.charts[0].steps
-
     @cached_property
     def charts(self) -> tuple[_Eye, ...]:
         return tuple(_Eye(self.shape, window) for window in split_into_windows(self.shape, _TILES))

@@ -100,9 +100,6 @@ class _SubsampledChart(Tile):
     def density(self, rows: Ints, cols: Ints) -> Floats:
         return self.chart.density(rows * self.by.steps[0], cols * self.by.steps[1])
 
-    def fold(self, rows: Ints, cols: Ints) -> tuple[Ints, Ints]:
-        return rows, cols % self.shape[1] if self.wraps else cols
-
     def _to_pixels(self, rows: Floats, cols: Floats) -> tuple[Floats, Floats]:
         (down, across), (top, left) = self.by
         return top + down * rows, left + across * cols
@@ -123,10 +120,6 @@ class _SubsampledTiles(TiledView):
     @cached_property
     def charts(self) -> tuple[Any, ...]:
         return tuple(subsample(chart, self.by) for chart in self.view.charts)
-
-    @property
-    def steps(self) -> tuple[float, float]:
-        return self.charts[0].steps
 
     def solid_angle(self) -> Floats:
         raise TypeError("the view of subsampled colour serves only a warp")
