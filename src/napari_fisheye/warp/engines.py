@@ -109,8 +109,9 @@ def pick_engine(asked: str, dtype: np.dtype) -> Engine:
     small_integer = dtype.kind in "biu" and dtype.itemsize < 8
     has_kernel = small_integer or dtype.char in "fd"
     is_compiled = has_kernel and (asked == "numba" or (asked == "auto" and has_code_generator()))
-    name = "compiled.engine" if is_compiled else "reference"
-    return cast(Engine, import_module(f"napari_fisheye.warp.{name}"))
+    if is_compiled:
+        return cast(Engine, import_module("napari_fisheye.warp.compiled.engine"))
+    return cast(Engine, import_module("napari_fisheye.warp.reference"))
 
 
 @cache
