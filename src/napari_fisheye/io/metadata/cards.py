@@ -9,6 +9,7 @@ from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from napari_fisheye._utils.extras import require
+from napari_fisheye.io.metadata import units
 from napari_fisheye.io.metadata.capture import Capture, Clock
 
 # Each list of keys starts with the one that is most trusted.
@@ -73,10 +74,7 @@ def _comment(header: Any, key: str) -> str:
 def _number(header: Any, key: str) -> float | None:
     """The value of a card, also if it is written as text and with a unit."""
     match = re.fullmatch(r"([-+]?[\d.,]+(?:e[-+]?\d+)?) ?[a-z]*", _text(header, key).lower())
-    with suppress(ValueError):
-        if match and math.isfinite(value := float(match[1].replace(",", "."))):
-            return value
-    return None
+    return units.parse_number(match[1].replace(",", ".")) if match else None
 
 
 def _exposure(header: Any) -> float | None:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from napari_fisheye.geometry import Equirect, View
 from napari_fisheye.geometry.sphere import orientation_of, rotation_matrix
 from napari_fisheye.geometry.turned import Turned
-from napari_fisheye.io.metadata import record
+from napari_fisheye.io.metadata import record, units
 
 GpanoTags = Mapping[str, object]
 """The values by their names, without the prefix."""
@@ -103,10 +103,7 @@ def match_view(tags: GpanoTags, view: View | None) -> bool:
 def _number(tags: GpanoTags, name: str, default: float = 0.0) -> float:
     # Some programs write the decimal comma of their user's language.
     text = str(tags.get(name, "")).replace(",", ".")
-    try:
-        number = float(text or default)
-    except ValueError:
-        number = math.nan
-    if not abs(number) < 1e12:
+    number = units.parse_number(text or default)
+    if number is None or abs(number) >= 1e12:
         raise ValueError(f"its GPano tag {name} must be a number, got {text[:20]!r}")
     return number

@@ -3,7 +3,6 @@
 Each is a line such as ``#"Geodetic latitude" 56.3539``. Only the first frame names the site.
 """
 
-import math
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,6 +11,7 @@ from functools import partial
 from itertools import pairwise
 from statistics import median
 
+from napari_fisheye.io.metadata import units
 from napari_fisheye.io.metadata.capture import Capture, parse_time
 from napari_fisheye.io.picture import Axis, Picture
 
@@ -70,11 +70,7 @@ def _time(values: dict[str, str]) -> datetime | None:
 
 
 def _number(text: str) -> float | None:
-    try:
-        number = float(text.split()[0])
-    except (ValueError, IndexError):
-        return None
-    return number if math.isfinite(number) else None
+    return units.parse_number(text.split()[0]) if text else None
 
 
 def _exposure(values: dict[str, str]) -> float | None:

@@ -1,6 +1,5 @@
 """The axes and the pixel sizes that ImageJ and OME keep in a TIFF's description."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 from xml.etree import ElementTree
@@ -31,7 +30,8 @@ def read_pixel_aspect(tiff: Any) -> float | None:
     """A pixel's width over its height, if the OME description gives both."""
     tags = _ome_pixels(tiff)
     width, height = (
-        _number(tags.get(key)) * (units.to_metres(tags.get(f"{key}Unit", "um")) or 1)
+        (units.parse_number(tags.get(key)) or 0)
+        * (units.to_metres(tags.get(f"{key}Unit", "um")) or 1)
         for key in ("PhysicalSizeX", "PhysicalSizeY")
     )
     return units.compute_pixel_aspect(width, height) if width and height else None
@@ -52,13 +52,6 @@ def _ome_pixels(tiff: Any) -> Mapping[str, str]:
 
 def _axis(name: str, step: Any, unit: Any, origin: Any = 0) -> Axis:
     """ImageJ's `origin` is the index at which the coordinate is 0."""
-    if not (scale := _number(step)):
+    if not (scale := units.parse_number(step)):
         return Axis(name)
-    return Axis(name, scale, str(unit), 0.0 - _number(origin) * scale)
-
-
-def _number(value: Any) -> float:
-    try:
-        return float(value) if math.isfinite(float(value)) else 0.0
-    except (TypeError, ValueError):
-        return 0.0
+    return Axis(name, scale, str(unit), 0.0 - (units.parse_number(origin) or 0) * scale)

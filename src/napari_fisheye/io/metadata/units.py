@@ -1,4 +1,7 @@
-"""The units of a stack's axes, which each format spells in its own way."""
+"""The units of a stack's axes, which each format spells in its own way, and the numbers in tags."""
+
+import math
+from typing import Any
 
 # The symbol as FITS has it, the name as OME-Zarr has it, and the size in seconds or metres.
 _TIMES = (
@@ -25,6 +28,15 @@ _OTHER_SPELLINGS = {
 }  # fmt: skip
 
 
+def parse_number(value: Any) -> float | None:
+    """A tag's value as a finite number, or None if it is not one."""
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        return None
+    return number if math.isfinite(number) else None
+
+
 def to_symbol(unit: str) -> str:
     """A unit's symbol, such as "um". A unit that is not known comes back as it is."""
     word = unit.lower().replace("metre", "meter")
@@ -49,8 +61,6 @@ def to_metres(unit: str) -> float | None:
 
 def compute_pixel_aspect(width: object, height: object) -> float:
     """A pixel's width over its height, or 1 if the sizes are missing, absurd or only rounded."""
-    try:
-        aspect = float(width) / float(height)  # type: ignore[arg-type]
-    except (TypeError, ValueError, ZeroDivisionError):
-        return 1.0
+    across, down = parse_number(width), parse_number(height)
+    aspect = across / down if across and down else 1.0
     return aspect if 0.1 <= aspect <= 10 and abs(aspect - 1) > 5e-4 else 1.0

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
@@ -25,11 +26,9 @@ _TIME_SCALES = ("utc", "tai", "tt", "tdb", "tcg", "tcb", "ut1", "gps", "local")
 def read_number(header: Any, *keys: str, default: float = 0.0) -> float:
     """The first of these cards that holds a finite number, even in quotes."""
     for key in keys:
-        try:
-            if math.isfinite(value := float(header[key])):
+        with suppress(Exception):  # astropy has errors of its own for a card that it cannot parse
+            if (value := units.parse_number(header[key])) is not None:
                 return value
-        except Exception:
-            continue  # astropy has errors of its own for a card that it cannot parse
     return default
 
 
