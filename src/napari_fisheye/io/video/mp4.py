@@ -18,7 +18,6 @@ from napari_fisheye.io.video.timeline import USUAL_RATE, av, open_video
 from napari_fisheye.io.video.track import read_first_track
 from napari_fisheye.io.video.yuv_warp import plan_yuv_frames
 
-RECORD_KEY = spherical.RECORD_KEY
 ENCODER = {"crf": "18", "preset": "veryfast"}
 
 _LONGEST_SIDE = 16_384
@@ -42,7 +41,7 @@ def write(path: Path, picture: Picture, runner: Runner) -> None:
         options = {"movflags": "use_metadata_tags"}
         output = cleanup.enter_context(av.open(str(path), "w", "mp4", container_options=options))
         output.metadata.update(
-            {RECORD_KEY: record.dumps(picture)} | tags.build_tags(picture.capture)
+            {spherical.RECORD_KEY: record.dumps(picture)} | tags.build_tags(picture.capture)
         )
         times, tick, rate = np.arange(len(stack)), Fraction(1, USUAL_RATE), Fraction(USUAL_RATE)
         colour, start = pixels.Colour(), Fraction(0)

@@ -16,7 +16,7 @@ from napari_fisheye.io.metadata.names import with_time_from_name
 from napari_fisheye.io.options import DEFAULT_OPTIONS, ReadOptions
 from napari_fisheye.io.picture import Axis, Picture
 from napari_fisheye.io.stack import Stack
-from napari_fisheye.io.video import mp4, pixels, sound, spherical, tags
+from napari_fisheye.io.video import pixels, sound, spherical, tags
 from napari_fisheye.io.video.frames import Frames
 from napari_fisheye.io.video.planes import Sampling
 from napari_fisheye.io.video.timeline import is_bare, is_mp4, list_video_streams, open_video
@@ -104,9 +104,9 @@ def _describe_track(path: Path, container: Any, number: int, options: ReadOption
         video=path,
         notes=(*notes, *place_notes, *matrix_notes, *layout.notes),
     )
-    if mp4.RECORD_KEY in named:
+    if spherical.RECORD_KEY in named:
         return _as_recorded(
-            picture, options.filter_record(record.loads(named[mp4.RECORD_KEY])), layout.sphere
+            picture, options.filter_record(record.loads(named[spherical.RECORD_KEY])), layout.sphere
         )
     return _as_tagged(picture, layout.sphere, seconds)
 

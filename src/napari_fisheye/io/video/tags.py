@@ -13,7 +13,7 @@ _TIMES = ("com.apple.quicktime.creationdate", "creation_time")
 _PLACES = ("location", _APPLE_PLACE.lower(), "location-eng")
 _ISO_6709 = re.compile(r"\s*" + r"([-+]\d{1,7}(?:\.\d*)?)" * 2 + r"([-+]\d{1,7}(?:\.\d*)?)?", re.A)
 # The signs of a, b, c and d in x' = a x + c y and y' = b x + d y, for each EXIF orientation.
-_ORIENTATIONS = {
+_ORIENTATIONS: dict[tuple[int, ...], int] = {
     (1, 0, 0, 1): 1, (-1, 0, 0, 1): 2, (-1, 0, 0, -1): 3, (1, 0, 0, -1): 4,
     (0, 1, 1, 0): 5, (0, 1, -1, 0): 6, (0, -1, -1, 0): 7, (0, -1, 1, 0): 8,
 }  # fmt: skip
@@ -81,7 +81,6 @@ def read_orientation(attached: Mapping[str, bytes]) -> tuple[int, list[str]]:
     # A stretch is not looked at here, since FFmpeg gives it as the pixels' aspect.
     least = max(map(abs, (a, b, c, d))) / 1000
     signs = tuple((term > least) - (term < -least) for term in (a, b, c, d))
-    for known, number in _ORIENTATIONS.items():
-        if known == signs:
-            return number, []
+    if signs in _ORIENTATIONS:
+        return _ORIENTATIONS[signs], []
     return 1, ["its display matrix is not a turn by right angles or a flip, so it is not applied"]
