@@ -85,13 +85,7 @@ class _Lattice(NamedTuple):
         def work(rows: slice) -> None:
             if kernels:
                 with fall_back_on_error():
-                    kernels.scale_rows(
-                        frame,
-                        self._first(frame, rows),
-                        frame[0].size,
-                        *self._band(rows),
-                        float(zero),
-                    )
+                    kernels.scale_rows(frame, *self._band(frame, rows), float(zero))
                     return
             part[rows] = _scale(part[rows], self._factors(rows), zero)
 
@@ -107,15 +101,7 @@ class _Lattice(NamedTuple):
         def work(rows: slice) -> None:
             if kernels:
                 with fall_back_on_error():
-                    kernels.mix_rows(
-                        y,
-                        u,
-                        v,
-                        self._first(u, rows),
-                        u.shape[1],
-                        *self._band(rows),
-                        *map(float, black),
-                    )
+                    kernels.mix_rows(y, u, v, *self._band(u, rows), *map(float, black))
                     return
             values = [part[rows] for part in parts]
             parts[1][rows], parts[2][rows] = _mix(values, self._factors(rows), black)
@@ -134,14 +120,12 @@ class _Lattice(NamedTuple):
         above, share = self.lines[line], (past / self.step).astype(np.float32)[:, None, None]
         return above + share * (self.lines[line + 1] - above)
 
-    def _first(self, frame: np.ndarray, rows: slice) -> int:
-        """The flat index in the frame of the first value of these rows."""
+    def _band(self, frame: np.ndarray, rows: slice) -> tuple[Any, ...]:
+        """The arguments that both kernels take for these rows of a frame."""
         row, col = self.window[0].start + rows.start, self.window[1].start
-        return (row * frame.shape[1] + col) * frame[0, 0].size
-
-    def _band(self, rows: slice) -> tuple[Any, ...]:
+        first = (row * frame.shape[1] + col) * frame[0, 0].size
         lines = self.lines if self.lines.flags.c_contiguous else self.lines.swapaxes(1, 2)
-        return lines, lines[0].size, self.step, rows.start, rows.stop
+        return first, frame[0].size, lines, lines[0].size, self.step, rows.start, rows.stop
 
 
 def _scale(values: np.ndarray, factors: Floats, zero: int) -> np.ndarray:
