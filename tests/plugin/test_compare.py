@@ -5,14 +5,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from napari_fisheye import Camera, read
-from napari_fisheye.pipeline.options.output import TARGETS
+from napari_fisheye import Camera
 from napari_fisheye.plugin.compare import results_dock
-from napari_fisheye.plugin.names import PLUGIN
 from napari_fisheye.plugin.overlays import graticule, pointer
 from napari_fisheye.plugin.overlays.guides import LABELS, LINES
 from tests.helpers import directions
-from tests.plugin.driving import box, control, labels_in, lines_in, overlap, take
+from tests.plugin.driving import box, control, labels_in, lines_in, take
 
 # North is at the top, east on the left, and a pixel is a degree.
 SKY = Camera.from_circle((181, 181), radius=90, yaw=180, pitch=90)
@@ -155,45 +153,6 @@ def test_rings_give_means_and_cover_per_frame(user, converter, compare):
     assert measured(user).frame["mean"].tolist() == pytest.approx([0.5] * 3, abs=0.015)
 
 
-def test_a_click_aims_a_rectilinear_view(user, compare, pair):
-    source, panorama = pair
-    user.set(compare, click=True)
-    user.click(source, (90, 45))
-    look = user.viewer.layers["sky rectilinear view"]
-    assert look.metadata["camera"].to_lonlat(*look.metadata["camera"].center) == pytest.approx(
-        (90, 45), abs=2
-    )
-    user.click(panorama, (29.5, 269.5))
-    height, width = look.data.shape
-    assert look.data[height // 2, width // 2] == pytest.approx(60, abs=2)
-    assert not overlap(look, source)
-    assert not overlap(look, panorama)
-    before = look.metadata["camera"].steps[0] * width
-    user.set(compare, field=30)
-    assert look.metadata["camera"].steps[0] * look.data.shape[1] < before / 2
-
-
-def test_a_panorama_goes_back_to_its_fisheye(user, compare, pair):
-    user.set(compare, image=pair[1], kind="fisheye")
-    user.press(compare, "make")
-    back = user.viewer.layers["sky panorama fisheye"]
-    inside = (ELEVATION > 2) & (ELEVATION < 88)
-    np.testing.assert_allclose(back.data[inside], ELEVATION[inside], atol=0.05)
-
-
-def test_a_real_lens_is_made_true_theta(user, converter, compare):
-    lens = Camera.from_circle((181, 181), radius=90, projection="orthographic", yaw=180, pitch=90)
-    user.converted(
-        converter, lens.to_lonlat(*np.indices(lens.shape))[1], name="a", metadata={"camera": lens}
-    )
-    user.set(compare, kind="true-theta fisheye")
-    user.press(compare, "make")
-    ideal = user.viewer.layers["a true-theta fisheye"].data
-    distances = np.hypot(*(np.indices(ideal.shape) - (len(ideal) - 1) / 2)) / (len(ideal) / 2)
-    inside = (distances > 0.05) & (distances < 0.75)
-    np.testing.assert_allclose(ideal[inside], 90 - 90 * distances[inside], atol=0.1)
-
-
 def test_closing_the_widget_takes_its_drawings_along(user, compare, pair):
     user.hover(pair[0], (90, 30))
     user.viewer.window.remove_dock_widget(compare.native)
@@ -208,18 +167,3 @@ def test_a_missing_choice_is_named(user, compare, notices):
         "No image has a camera yet; convert one first.",
         "Add a Labels, Points or Shapes layer first.",
     ]
-
-
-def test_a_cube_map_and_a_map_are_made_saved_and_reopened(user, converter, compare, pair, tmp_path):
-    user.set(converter, site="65, -147")
-    for name in ("cubemap", "map"):
-        title = TARGETS[name].title
-        user.set(compare, kind=title)
-        user.press(compare, "make")
-        layer = user.viewer.layers[f"sky {title}"]
-        layer.save(str(tmp_path / f"{name}.tif"), plugin=PLUGIN)
-        saved = read(tmp_path / f"{name}.tif")
-        assert saved.view == layer.metadata["grid"]
-        elevation = saved.view.to_lonlat(*np.indices(saved.view.shape))[1]
-        inside = (elevation > 15) & (elevation < 85)
-        np.testing.assert_allclose(saved.data[inside], elevation[inside], atol=0.2)

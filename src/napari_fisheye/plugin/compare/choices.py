@@ -19,7 +19,7 @@ class Choices:
 
     def __init__(self, scene: Scene) -> None:
         self._scene = scene
-        self._image = choice("image", "Image", "The image to measure, or to make a view of")
+        self._image = choice("image", "Image", "The image to measure")
         self._annotation = choice("annotation", "Annotation", "A Labels, Points or Shapes layer")
         self._host = choice("drawn_on", "Drawn on", "The image that the annotation belongs to")
         self._image.changed.connect(self._on_image)

@@ -12,7 +12,6 @@ from napari_fisheye._utils.extras import MissingExtraError, require
 from napari_fisheye.plugin.compare import annotations
 from napari_fisheye.plugin.compare.choices import AUTOMATIC, Choices
 from napari_fisheye.plugin.compare.measure_section import MeasureSection, check_sun_path
-from napari_fisheye.plugin.compare.other_views import OtherViews
 from napari_fisheye.plugin.compare.subjects import make_subject
 from napari_fisheye.plugin.compare.sun_tracks import draw_tracks
 from napari_fisheye.plugin.layers.dependents import get_basis
@@ -39,12 +38,10 @@ class Compare(DockWidget):
         scene = self._scene
         self._choices, self._clock, self._carrying = Choices(scene), FrameClock(scene), Worker()
         self.measuring = MeasureSection(scene, self._choices)
-        self.other_views = OtherViews(scene, self._choices)
         self._readout = Readout("readout", 3)
         self._pointer = Pointer(scene, self._readout.show_lines)
         for worker in self._workers():
             worker.progressed.connect(self._show_progress)
-        self._listen(self.other_views.views.progressed, self._show_progress)
         self._listen(scene.changed, self._on_layers)
         self._listen(scene.source_chosen, self._turn_to)
         self._listen(self._viewer.layers.selection.events.active, self._on_active)
@@ -71,21 +68,12 @@ class Compare(DockWidget):
         self.measuring.tracks.changed.connect(guard_slot(self._on_tracks))
         self._target = choice("carry_to", "Carry to", "The image that it is to lie on")
         carry = button("carry", "Carry", "Copy the annotation to the other image", self.carry)
-        folded = sections(
-            measure=self.measuring.parts,
-            carry=[form(self._target), carry],
-            other_views=self.other_views.parts,
-        )
+        folded = sections(measure=self.measuring.parts, carry=[form(self._target), carry])
         return [row(*switches), self._readout, self._choices.widget, self._clock.label, folded]
 
     @property
     def is_busy(self) -> bool:
-        others: list[Any] = [
-            get_guides(self._scene),
-            self._clock,
-            self.measuring,
-            self.other_views.views,
-        ]
+        others: list[Any] = [get_guides(self._scene), self._clock, self.measuring]
         return super().is_busy or any(other.is_busy for other in others)
 
     def carry(self) -> None:
@@ -113,7 +101,7 @@ class Compare(DockWidget):
         return live or others[-1]
 
     def _workers(self) -> list[Worker]:
-        return [self._carrying, *self.other_views.views.workers, *self.measuring.workers]
+        return [self._carrying, *self.measuring.workers]
 
     def _paint(self, scene: Scene) -> Iterator[Lines | Label]:
         if self._gridding.value:
@@ -189,11 +177,11 @@ class Compare(DockWidget):
         offer(self._target, self._scene.list_mapped_images(), AUTOMATIC)
 
     def _clean_up(self) -> None:
-        for worker in (self._carrying, *self.measuring.workers):
+        for worker in self._workers():
             worker.cancel()
         self._pointer.follow(False)
         get_guides(self._scene).remove(self._paint)
-        for part in (self._clock, self.measuring, self.other_views):
+        for part in (self._clock, self.measuring):
             part.close()
 
 
