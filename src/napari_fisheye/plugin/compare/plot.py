@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from napari.utils.theme import get_theme
-from qtpy.QtWidgets import QGraphicsOpacityEffect, QLabel
+from qtpy.QtWidgets import QLabel
 
 from napari_fisheye._utils.extras import MissingExtraError, require
 from napari_fisheye.analysis import figures, plots
@@ -55,12 +55,6 @@ class Plot:
             self._show(lambda axes: plots.plot_rings(axes, rows, column, label))
         else:
             self._show(lambda axes: plots.plot_labels(axes, rows, column, label))
-
-    def fade(self, is_faded: bool) -> None:
-        if is_faded != (self.native.graphicsEffect() is not None):
-            fading = QGraphicsOpacityEffect()
-            fading.setOpacity(0.25)
-            self.native.setGraphicsEffect(fading if is_faded else None)
 
     def _show(self, draw: Callable[[Any], Any]) -> None:
         self._draw = draw

@@ -25,7 +25,7 @@ from napari_fisheye.plugin.layers.info import get_leading_shape
 from napari_fisheye.plugin.layers.scene import Scene
 from napari_fisheye.plugin.qt import dialogs, messages
 from napari_fisheye.plugin.qt.messages import guard_slot
-from napari_fisheye.plugin.qt.parts import ALARM, button, row, set_enabled, text_label
+from napari_fisheye.plugin.qt.parts import ALARM, button, fade, row, set_enabled, text_label
 
 NAME = "Fisheye measurements"
 
@@ -166,7 +166,7 @@ class ResultsDock(Container):
         self._update.visible = is_outdated and not self._is_superseded
         for part in (self._save, self._left):
             set_enabled(part, not is_outdated)
-        self.plot.fade(is_outdated)
+        fade(self.plot.native, is_outdated)
 
     def _follow(self) -> None:
         is_quick = self._count_frames() <= _MOST_FRAMES_FOLLOWED

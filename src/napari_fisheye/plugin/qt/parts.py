@@ -89,11 +89,16 @@ class _WheelToScrollArea(QObject):
 
 def set_enabled(widget: Widget, enabled: bool) -> None:
     """napari's themes draw most disabled controls like enabled ones, so these are faded."""
-    if enabled != (widget.native.graphicsEffect() is None):
-        fading = QGraphicsOpacityEffect()
+    widget.native.setEnabled(enabled)
+    fade(widget.native, not enabled)
+
+
+def fade(native: Any, is_faded: bool) -> None:
+    if (fading := native.graphicsEffect()) is None:
+        fading = QGraphicsOpacityEffect(native)  # PySide6 deletes an effect that has no parent
         fading.setOpacity(0.35)
-        widget.native.setGraphicsEffect(None if enabled else fading)
-        widget.native.setEnabled(enabled)
+        native.setGraphicsEffect(fading)
+    fading.setEnabled(is_faded)
 
 
 def sections(**contents: Sequence[Widget]) -> Container:
