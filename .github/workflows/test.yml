@@ -65,3 +65,14 @@ jobs:
       # The real files and the peer programs are not here, so without CI their tests skip.
       - name: Run the quick tests
         run: CI= python -m pytest --numprocesses auto -m "not slow and not gui"
+
+  viewer-on-pyside:
+    runs-on: ubuntu-latest
+    timeout-minutes: 45
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.13"
+      # The real files are not here, so without CI their tests skip.
+      - run: CI= scripts/pyside
