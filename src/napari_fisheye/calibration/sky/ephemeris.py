@@ -182,7 +182,7 @@ def format_time(time: datetime) -> str:
 
 
 def format_site(site: Site) -> str:
-    latitude, longitude = site[0], (site[1] + 180) % 360 - 180
+    latitude, longitude = float(site[0]), (float(site[1]) + 180) % 360 - 180
     return f"{abs(latitude):g}° {'NS'[latitude < 0]}, {abs(longitude):g}° {'EW'[longitude < 0]}"
 
 
