@@ -81,6 +81,8 @@ class Compare(DockWidget):
         annotation, host = self._choices.annotation_and_host()
         target = self._target.value or self._partner_of(host)
         work, view = annotations.prepare_carry(annotation, host, target), self._choices.view(target)
+        if self._scene.in_grid:
+            messages.inform(f"{annotation.name} is taken to lie on {host.name}; see Drawn on.")
         source = self._scene.root_of(target)
         basis = get_basis(source)
 

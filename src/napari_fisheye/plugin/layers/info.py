@@ -43,6 +43,10 @@ class LayerInfo:
     """Making this from the parent again updates the layer. Empty once it is to be kept."""
     slot: Any = None
     """Its place beside the parent, which it shares with the layers that lie over it."""
+    host: object = None
+    """For a mask or an annotation of ours that has no slot, the token of the image under it."""
+    home: Floats | None = None
+    """While grid mode has moved the layer, the `plane_matrix` that it has otherwise."""
     view: View | None = None
     """For an annotation that was carried, the view whose pixels it is in."""
     complete: Callable[[], Any] | None = None
@@ -188,6 +192,12 @@ def plane_matrix(layer: Layer) -> Floats:
     return np.vstack([np.column_stack([down - origin, across - origin, origin]), (0, 0, 1)])
 
 
+def home_matrix(layer: Layer) -> Floats:
+    """The `plane_matrix` outside grid mode, which tells what lies on what."""
+    home = get_info(layer).home
+    return plane_matrix(layer) if home is None else home
+
+
 def transform_points(matrix: Floats, points: Any) -> Floats:
     """Points (..., D) whose last two coordinates have been through a `plane_matrix`."""
     points = np.array(points, float)
@@ -209,7 +219,7 @@ def is_aligned_with(first: Layer, second: Layer) -> bool:
         has_pixels(first)
         and has_pixels(second)
         and get_frame_shape(first) == get_frame_shape(second)
-        and np.allclose(plane_matrix(first), plane_matrix(second), rtol=1e-9, atol=0)
+        and np.allclose(home_matrix(first), home_matrix(second), rtol=1e-9, atol=1e-12)
     )
 
 

@@ -20,6 +20,8 @@ class Slot:
     """From the source's low corner, in lengths of the source's shorter side."""
     aspect: float = 0.0
     """Of the view that it was chosen for."""
+    stretch: Floats | None = None
+    """Once the user has moved it: the 2 x 2 matrix by which it was scaled and turned."""
 
     def suits(self, size: Floats) -> bool:
         return self.offset is not None and 1 / 1.5 < size[1] / size[0] / self.aspect < 1.5
@@ -62,7 +64,14 @@ def has_collision(box: Floats, others: Sequence[Floats] | Floats) -> bool:
     return any(((box[0] + margin < o[1]) & (o[0] + margin < box[1])).all() for o in others)
 
 
-def fit_into_box(corner: Floats, size: Floats, shape: tuple[int, int]) -> tuple[Floats, Floats]:
-    """The scale and translate with which a frame fills a box."""
-    scale = size / shape
-    return scale, corner + scale / 2
+def fit_into_box(
+    corner: Floats, size: Floats, shape: tuple[int, int], stretch: Floats | None = None
+) -> Floats:
+    """The `plane_matrix` with which a frame fills a box, which is stretched about its corner."""
+    steps = (np.eye(2) if stretch is None else stretch) * size / shape
+    return np.vstack([np.column_stack([steps, corner + steps.sum(axis=1) / 2]), (0, 0, 1)])
+
+
+def lay_over(matrix: Floats, shape: tuple[int, int], other: tuple[int, int]) -> Floats:
+    """The `plane_matrix` with which a frame of the `other` shape covers one that has `matrix`."""
+    return matrix @ fit_into_box(np.full(2, -0.5), np.array(shape), other)

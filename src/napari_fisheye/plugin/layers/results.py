@@ -15,13 +15,14 @@ from napari_fisheye.plugin.layers.info import (
     INFO_KEY,
     LayerInfo,
     attach_info,
-    get_box,
+    get_frame_shape,
     get_info,
     is_aligned_with,
     is_rgb,
+    plane_matrix,
     views_as_metadata,
 )
-from napari_fisheye.plugin.layers.placement import Slot
+from napari_fisheye.plugin.layers.placement import Slot, lay_over
 from napari_fisheye.plugin.layers.scene import LOOKS, Scene, put
 
 PANORAMA = "panorama"
@@ -58,11 +59,11 @@ def show(scene: Scene, source: Layer, role: str, result: Result, beside: list[La
     before = get_info(layer).picture if layer is not None else None
     fits = layer is not None and (layer.ndim, is_rgb(layer)) == (source.ndim, rgb)
     if layer is not None and fits and (result.complete or layer.multiscale == multiscale):
-        low, high = get_box(layer)
+        place = lay_over(plane_matrix(layer), get_frame_shape(layer), result.target.shape)
         layer.metadata.update(result.metadata(get_info(layer)))
         layer.data = frames.with_levels(result.data, rgb) if layer.multiscale else result.data
         if source not in scene.viewer.layers:
-            put(layer, low, high - low, result.target.shape)
+            put(layer, place)
     else:
         layer = _add(scene, source, role, result, layer, beside)
     _follow_corrections(layer, source, before or result.picture, result)
@@ -127,10 +128,8 @@ def _follow_corrections(layer: Layer, source: Layer, before: Picture, result: Re
     if now.corrections == result.picture.corrections:
         layer.contrast_limits, layer.gamma = source.contrast_limits, source.gamma
     else:
-        layer.contrast_limits, layer.gamma = (
-            frames.choose_contrast_limits(now.stack),
-            frames.choose_gamma(now),
-        )
+        layer.contrast_limits = frames.choose_contrast_limits(now.stack)
+        layer.gamma = frames.choose_gamma(now)
 
 
 def _find_shared_slot(scene: Scene, source: Layer, role: str, beside: list[Layer]) -> Slot:

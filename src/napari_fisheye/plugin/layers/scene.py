@@ -1,7 +1,8 @@
 """A viewer's sources and results as one scene: who belongs to whom, and where each one lies."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
+from copy import deepcopy
 from typing import Any
 from weakref import WeakValueDictionary, ref
 
@@ -17,14 +18,18 @@ from napari_fisheye.pipeline.conversion import Conversion
 from napari_fisheye.plugin.layers import placement, rows, viewport
 from napari_fisheye.plugin.layers.dependents import Dependents
 from napari_fisheye.plugin.layers.info import (
+    INFO_KEY,
     get_box,
+    get_frame_shape,
     get_info,
     get_view,
     has_frame_at,
     has_pixels,
+    home_matrix,
     is_aligned_with,
     plane_matrix,
     read_camera,
+    to_world,
     unwrap,
 )
 from napari_fisheye.plugin.layers.placement import Slot
@@ -57,16 +62,17 @@ class Scene:
         self.last_conversions: dict[tuple[int, int], tuple[Conversion, Capture]] = {}
         """How the last photograph of each size was converted, and what took it."""
         self.is_opening_by_hand = False
-        self._source: Callable[[], Layer | None] = _no_layer
+        self._source: ref[Layer] | None = None
         self._is_arranging = False
         # napari keeps weak references to methods but strong ones to functions, so this function
         # keeps the scene alive.
         viewer.layers.events.inserted.connect(lambda event: self._on_inserted(event.value))
         viewer.layers.events.removed.connect(self._release)
         viewer.canvas.grid.events.enabled.connect(self._on_grid)
-        for name in ("order", "ndisplay"):
-            getattr(viewer.dims.events, name).connect(self._announce)
-        for layer in viewer.layers:
+        dims = viewer.dims.events
+        for event in (dims.order, dims.ndisplay, viewer.layers.events.reordered):
+            event.connect(self._announce)
+        for layer in reversed(viewer.layers):  # a duplicate lies above its original
             self._adopt(layer)
 
     @property
@@ -101,7 +107,7 @@ class Scene:
 
     def choose_source(self, layer: Layer | None) -> None:
         """Tell of the converter's new source, and show it large if it is not so already."""
-        self._source = _no_layer if layer is None else ref(layer)
+        self._source = None if layer is None else ref(layer)
         if layer is not None and self.shows_frames:
             if self._is_upright and not viewport.is_in_view(self.viewer, self._family_of(layer)):
                 self.bring_into_view(layer)
@@ -113,13 +119,9 @@ class Scene:
         """How the camera behind an image was mounted."""
         root = self.root_of(layer)
         camera, conversion = read_camera(root.metadata), get_info(root).conversion
-        return (
-            conversion.mount
-            if conversion
-            else mounts.classify_mount(camera)
-            if camera
-            else "forward"
-        )
+        if conversion:
+            return conversion.mount
+        return mounts.classify_mount(camera) if camera else "forward"
 
     def visible_views(self) -> list[tuple[Layer, View]]:
         """The visible images with their views. Of those that cover each other, the topmost."""
@@ -190,8 +192,10 @@ class Scene:
             return
         self._is_arranging = True
         try:
-            if moved := self._place_all():
-                self.bring_into_view(self._source() or moved[-1])
+            moved = self._place_all()
+            self._follow_hosts()
+            if moved:
+                self.bring_into_view((self._source and self._source()) or moved[-1])
         finally:
             self._is_arranging = False
         self.changed.emit()
@@ -216,6 +220,7 @@ class Scene:
         members: dict[Slot, list[Layer]] = {}
         taken = []
         for layer in self.viewer.layers:
+            get_info(layer).home = None
             if get_info(layer).slot and self.parent_of(layer) is not None:
                 members.setdefault(get_info(layer).slot, []).append(layer)
             elif isinstance(layer, Image) or get_view(layer):
@@ -231,9 +236,8 @@ class Scene:
                 continue
             size, unit = placement.choose_size(source, views[0]), placement.get_unit(source)
             corner = source[0] + unit * (0 if slot.offset is None else slot.offset)
-            if not slot.suits(size) or placement.has_collision(
-                np.array([corner, corner + size]), taken
-            ):
+            is_taken = placement.has_collision(np.array([corner, corner + size]), taken)
+            if slot.stretch is None and (is_taken or not slot.suits(size)):
                 canvas = np.array(self.viewer.canvas.size)
                 corner = placement.find_free_corner(source, size, family, taken, canvas)
                 slot.offset, slot.aspect = (corner - source[0]) / unit, size[1] / size[0]
@@ -243,8 +247,21 @@ class Scene:
             for layer, view in zip(layers, views, strict=True):
                 if view is not None:
                     size = placement.choose_size(source, view)
-                    put(layer, source[0] if self.in_grid else corner, size, view.shape)
+                    place = placement.fit_into_box(corner, size, view.shape, slot.stretch)
+                    if self.in_grid:
+                        get_info(layer).home = place
+                        place = placement.fit_into_box(source[0], size, view.shape)
+                    put(layer, place)
         return moved
+
+    def _follow_hosts(self) -> None:
+        images = {get_info(x).token: x for x in self.viewer.layers if has_pixels(x)}
+        for layer in self.viewer.layers:
+            info = get_info(layer)
+            if (host := images.get(info.host)) is not None:
+                shapes = get_frame_shape(host), (info.view or layer.data).shape[-2:]
+                put(layer, placement.lay_over(plane_matrix(host), *shapes))
+                info.home = placement.lay_over(home_matrix(host), *shapes) if self.in_grid else None
 
     def _on_inserted(self, layer: Layer) -> None:
         # Other readers' pictures are left alone unless one of our widgets is open.
@@ -257,12 +274,15 @@ class Scene:
         for emitter, callback in self._connections(layer):
             emitter.connect(callback)
         info = get_info(layer)
+        # napari gives a duplicate the very same objects as metadata.
+        if any(get_info(other) is info for other in self.viewer.layers if other is not layer):
+            layer.metadata[INFO_KEY] = deepcopy(info)
         if isinstance(layer, Image) and info.slot:
             # The frame shows where the panorama ends, and so what is empty within it.
             layer.bounding_box.update(
                 {"visible": True, "points": False, "line_color": "#8a8f98", "line_thickness": 1}
             )
-        if has_pixels(layer) or info.slot:
+        if has_pixels(layer) or info.slot or info.host:
             self.arrange()
 
     def _release(self, event: Any) -> None:
@@ -287,13 +307,14 @@ class Scene:
         layer, info = event.source, get_info(event.source)
         if self._is_arranging:
             return
-        if info.slot and self.parent_of(layer) is not None and not self.in_grid:
+        view = info.view or get_view(layer)
+        if info.slot and view and self.parent_of(layer) is not None and not self.in_grid:
+            # A result that the user has moved takes its slot along, and so all that shares it.
             source = get_box(self.root_of(layer))
-            # A result that the user has moved takes its slot along.
-            info.slot.offset = (get_box(layer)[0] - source[0]) / placement.get_unit(source)
-            self.changed.emit()
-        else:
-            self.arrange()
+            size, corner = placement.choose_size(source, view), to_world(layer, (-0.5, -0.5))
+            info.slot.offset = (corner - source[0]) / placement.get_unit(source)
+            info.slot.stretch = plane_matrix(layer)[:2, :2] * view.shape / size
+        self.arrange()
 
     def _on_grid(self) -> None:
         self.arrange()
@@ -305,14 +326,17 @@ class Scene:
                 setattr(child, event.type, getattr(event.source, event.type))
 
 
-def _no_layer() -> None:
-    return None
+def put(layer: Layer, matrix: Floats) -> None:
+    """Give a layer this `plane_matrix`. Its affine takes what scale and translate cannot do."""
+    if _lies_at(layer, matrix):
+        return
+    layer.scale = (*layer.scale[:-2], *np.hypot(*matrix[:2, :2]))
+    layer.translate = (*layer.translate[:-2], *matrix[:2, 2])
+    if not _lies_at(layer, matrix):
+        rest = np.eye(layer.ndim + 1)
+        rest[-3:, -3:] = matrix @ np.linalg.inv(plane_matrix(layer))
+        layer.affine = rest @ layer.affine.affine_matrix
 
 
-def put(layer: Layer, corner: Floats, size: Floats, shape: tuple[int, int]) -> None:
-    for name, wanted in zip(
-        ("scale", "translate"), placement.fit_into_box(corner, size, shape), strict=True
-    ):
-        current = getattr(layer, name)
-        if not np.allclose(current[-2:], wanted, rtol=1e-12, atol=0):
-            setattr(layer, name, (*current[:-2], *wanted))
+def _lies_at(layer: Layer, matrix: Floats) -> bool:
+    return np.allclose(plane_matrix(layer), matrix, rtol=0, atol=1e-12 * np.abs(matrix[:2]).max())

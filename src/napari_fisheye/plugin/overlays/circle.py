@@ -178,7 +178,8 @@ class Circles:
     def _grip_at(self, event: Any) -> tuple[int, bool] | None:
         """The camera that a press takes hold of, and whether by its rim or else its centre."""
         source, active = self._source, self._scene.viewer.layers.selection.active
-        if source is None or self.layer is None or not self.layer.visible or event.button != 1:
+        is_shown = self.layer in self._scene.viewer.layers and self.layer.visible
+        if source is None or not is_shown or event.button != 1:
             return None
         if self._is_locked or (active is not None and active.mode != "pan_zoom"):
             return None

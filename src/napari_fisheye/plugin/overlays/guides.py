@@ -65,10 +65,8 @@ class Guides:
         )
         self._painted: list[Lines] = []
         self._passing: list[Lines] = []
-        self._soon, self._after_zoom = (
-            make_debounce_timer(self._draw, 0),
-            make_debounce_timer(self._draw, 150),
-        )
+        self._soon = make_debounce_timer(self._draw, 0)
+        self._after_zoom = make_debounce_timer(self._draw, 150)
         scene.changed.connect(self.refresh)
         scene.viewer.scene.camera.events.zoom.connect(self._on_zoom)
 

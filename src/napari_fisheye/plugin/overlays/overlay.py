@@ -13,15 +13,15 @@ from napari_fisheye.plugin.layers.scene import Scene
 class Overlay:
     """A flat layer in world coordinates that exists only while it has something to show.
 
-    It is hidden while the scene cannot show overlays. Once the user deletes it, it stays away
-    until it is revived or all images are gone.
+    It leaves the list while the scene cannot show overlays, since napari's grid mode draws specks
+    of hidden layers. Once the user deletes it, it stays away until it is revived or all images
+    are gone.
     """
 
     def __init__(self, scene: Scene, kind: Callable[..., Layer], name: str, **style: Any) -> None:
         self._scene, self._kind, self._name, self._style = scene, kind, name, style
         self._layer: Layer | None = None
         self._is_deleted = False
-        self._is_hidden_by_us = False
         self._pending: Callable[[], None] | None = None
         scene.changed.connect(self._follow_scene)
         scene.viewer.layers.events.removed.connect(self._on_removed)
@@ -43,13 +43,13 @@ class Overlay:
         layer.data = data
         for name, value in properties.items():
             setattr(layer, name, value)
-        if any(isinstance(above, Image) for above in layers[layers.index(layer) :]):
+        if layer in layers and any(isinstance(x, Image) for x in layers[layers.index(layer) :]):
             with self._scene.preserve_selection():
                 layers.move(layers.index(layer), len(layers))
 
     def remove(self) -> None:
         layer, self._layer, self._pending = self._layer, None, None
-        if layer is not None:
+        if layer in self._scene.viewer.layers:
             with self._scene.preserve_selection():
                 self._scene.viewer.layers.remove(layer)
 
@@ -57,29 +57,25 @@ class Overlay:
         self._is_deleted = False
 
     def _add(self, data: Any, properties: dict[str, Any]) -> None:
-        layers = self._scene.viewer.layers
-        image = next(filter(has_pixels, layers), None)
+        image = next(filter(has_pixels, self._scene.viewer.layers), None)
         if self._is_deleted or image is None:
             return
-        self._is_hidden_by_us = not self._scene.shows_overlays
         self._layer = self._kind(
             data,
             name=self._name,
             metadata={INFO_KEY: LayerInfo(is_overlay=True)},
             units=image.units[-2:],
             axis_labels=image.axis_labels[-2:],
-            visible=not self._is_hidden_by_us,
             **self._style,
             **properties,
         )
         # napari draws 1,024 lines into the thumbnail one by one, at every change of the layer.
         self._layer._max_vectors_thumbnail = 32
-        with self._scene.preserve_selection():
-            layers.append(self._layer)
         self._layer.events.visible.connect(self._catch_up)
+        self._follow_scene()
 
     def _on_removed(self, event: Any) -> None:
-        if event.value is self._layer:
+        if event.value is self._layer and self._scene.shows_overlays:
             self._layer, self._pending, self._is_deleted = None, None, True
         if not any(map(has_pixels, self._scene.viewer.layers)):
             self.revive()
@@ -89,9 +85,10 @@ class Overlay:
             self._pending()
 
     def _follow_scene(self) -> None:
-        layer, must_hide = self._layer, not self._scene.shows_overlays
-        if layer is not None and (layer.visible if must_hide else self._is_hidden_by_us):
-            self._is_hidden_by_us, layer.visible = must_hide, not must_hide
+        layer, layers = self._layer, self._scene.viewer.layers
+        if layer is not None and (layer in layers) != self._scene.shows_overlays:
+            with self._scene.preserve_selection():
+                (layers.remove if layer in layers else layers.append)(layer)
 
 
 def on_screen(scene: Scene, pixels: float) -> float:
