@@ -1,5 +1,6 @@
 name: napari-fisheye
-display_name: Fisheye
+# napari's reader dialog ticks the first of these names. Ours must sort after "napari builtins".
+display_name: napari-fisheye
 categories: [Image Processing, IO, Measurement, Transformations]
 contributions:
   commands:

@@ -13,6 +13,7 @@ from pathlib import Path
 
 SCREEN = 1366, 768
 PATIENCE = 90
+READER = "napari-fisheye"
 
 
 class Desktop:
@@ -70,8 +71,13 @@ class Desktop:
             self.xdotool("key", "Escape")
 
     def open(self, path):
+        """Where napari asks for a reader, ours gets ticked, and "OK" is left to be clicked."""
         self.choose("File", "Open File(s)")
+        before = self.state["layers"]
         self.answer_file_dialog(path)
+        self.wait_for(lambda state: READER in state["places"] or state["layers"] != before)
+        if READER in self.state["places"]:
+            self.click(READER)
 
     def xdotool(self, *words):
         subprocess.run(["xdotool", *map(str, words)], env=self._environment, check=True)
@@ -111,6 +117,7 @@ def _places(application):
         QComboBox,
         QMenu,
         QMenuBar,
+        QRadioButton,
         QTabBar,
     )
 
@@ -119,7 +126,10 @@ def _places(application):
             continue
         parts = []
         if isinstance(widget, QAbstractButton) and widget.isEnabled():
-            parts = [(widget.text(), widget.visibleRegion().boundingRect())]
+            area = widget.visibleRegion().boundingRect()
+            if isinstance(widget, QRadioButton):  # the room to the right of its text takes no click
+                area.setWidth(area.height())
+            parts = [(widget.text(), area)]
         elif isinstance(widget, QAbstractSpinBox | QComboBox):
             # A slider's number lies within the widget that has the name.
             owners = (getattr(x, "_magic_widget", None) for x in (widget, widget.parent()))

@@ -116,6 +116,7 @@ def test_a_sequence_is_one_lazy_stack_in_natural_order(model, disc, tmp_path):
         tifffile.imwrite(path, disc // number)
     source, panorama = model.open(paths, stack=True, plugin=PLUGIN)
     assert not isinstance(panorama.data, np.ndarray)
+    assert model.dims.axis_labels == ("frame", "-2", "-1")
     expected = to_equirect(np.stack([disc, disc // 2, disc // 10]), source.metadata["camera"])
     np.testing.assert_allclose(panorama.data, expected, atol=1)
 
@@ -146,7 +147,7 @@ def test_another_tools_panorama_is_not_warped_again(model, data):
 def test_an_insta360_video_opens_as_a_rig(model, data, notices):
     source, panorama = model.open(data / "video/insta360_oner_sample.insv", plugin=PLUGIN)
     assert isinstance(source.metadata["camera"], Rig)
-    assert panorama.data.shape[0] == 30
+    assert (panorama.data.shape[0], model.dims.axis_labels[0]) == (30, "time")
     assert panorama.scale[0] == source.scale[0] == pytest.approx(1 / 30, rel=0.01)
     assert "nominal" in take(notices, "warning")[0]
 

@@ -4,14 +4,17 @@ A script gets both layers at once. For a file that a person opens, the reader gi
 brings up the converter, which makes the panorama in the background.
 """
 
+import re
 import sys
 from collections.abc import Callable, Sequence
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from napari_fisheye import io
+from napari_fisheye.analysis.measure.cells import name_axes
 from napari_fisheye.geometry.sphere import Floats
 from napari_fisheye.io import Picture, formats
 from napari_fisheye.io.errors import attribute_errors_to
@@ -29,23 +32,22 @@ LayerTuple = tuple[Any, dict[str, Any], str]
 Paths = str | Path | Sequence[str | Path]
 
 _USUAL_CANVAS = 600, 900
-_GUI_OPENERS = "QtViewer._qt_open", "open_with_dialog_choices"
+_ADDRESS = re.compile(r"[\w+.-]{2,}://")  # one letter would be a drive
 
 
 def get_reader(path: Paths) -> Callable[[Paths], list[LayerTuple]] | None:
+    if any(_ADDRESS.match(str(one)) for one in _list_paths(path)):
+        return None
     paths = _resolve_paths(path)
     return read if paths and all(map(formats.get_suffix, paths)) else None
 
 
 def read(path: Paths) -> list[LayerTuple]:
     # Labels keep a palette's indices, where an image gets its colours.
-    as_labels = find_argument("ViewerModel._add_layers_with_plugins", "layer_type") == "labels"
-    picture, scene = (
-        io.read(_resolve_paths(path), io.ReadOptions(as_labels=as_labels)),
-        _open_scene(),
-    )
-    first, conversion = picture.paths[0], None
-    is_by_hand = scene is not None and (scene.is_opening_by_hand or is_called_from(*_GUI_OPENERS))
+    as_labels = find_argument("ViewerModel.open", "layer_type") == "labels"
+    picture = io.read(_resolve_paths(path), io.ReadOptions(as_labels=as_labels))
+    scene, first, conversion = _open_scene(), picture.paths[0], None
+    is_by_hand = scene and (scene.is_opening_by_hand or is_called_from("QtViewer._qt_open"))
     with attribute_errors_to(first):
         if not is_by_hand and not is_result(picture):
             conversion = resolve(Options(), picture)
@@ -73,6 +75,7 @@ def make_layers(picture: Picture, name: str, conversion: Conversion | None) -> l
         "rgb": stack.rgb,
         "contrast_limits": frames.choose_contrast_limits((stack, *picture.levels)[-1]),
         "gamma": frames.choose_gamma(picture),
+        "axis_labels": (*_name_sliders(picture), "-2", "-1"),  # the last two are napari's own
     }
     views = views_as_metadata(picture) if is_result(picture) else {}
     views |= {"camera": conversion.source} if conversion else {}
@@ -124,9 +127,20 @@ def make_openable(path: Path) -> Path:
     return next((path / name for name in formats.STORE_FILES if (path / name).is_file()), path)
 
 
+def _list_paths(path: Paths) -> Sequence[str | Path]:
+    return [path] if isinstance(path, str | Path) else path
+
+
 def _resolve_paths(path: Paths) -> list[Path]:
-    paths = map(Path, [path] if isinstance(path, str | Path) else path)
+    paths = map(Path, _list_paths(path))
     return [one.parent if one.name in formats.STORE_FILES else one for one in paths]
+
+
+def _name_sliders(picture: Picture) -> list[str]:
+    """An axis that the file does not name is called as in the tables."""
+    named = ["time" if axis.is_time else axis.name for axis in picture.axes]
+    pairs = zip_longest(named, name_axes(picture.stack.leading))
+    return [own or usual for own, usual in pairs][: len(picture.stack.leading)]
 
 
 def _open_scene() -> Scene | None:
@@ -141,7 +155,8 @@ def _beside(source: Floats, grid: Any, viewer: Any) -> tuple[placement.Slot, Flo
     size = placement.choose_size(source, grid)
     canvas = np.array(viewer.canvas.size if viewer else _USUAL_CANVAS)
     corner = placement.find_free_corner(source, size, [], [], canvas)
-    return placement.Slot(), *placement.fit_into_box(corner, size, grid.shape)
+    matrix = placement.fit_into_box(corner, size, grid.shape)
+    return placement.Slot(), matrix.diagonal()[:2], matrix[:2, 2]
 
 
 def _image(levels: list[Any], shape: tuple[int, int], keywords: dict[str, Any]) -> LayerTuple:
