@@ -8,6 +8,7 @@ import pytest
 import tifffile
 from PIL import Image
 from qtpy.QtCore import QPoint, Qt
+from qtpy.QtWidgets import QDoubleSpinBox
 
 from napari_fisheye import Camera, Equirect, read, write
 from napari_fisheye.analysis.sun_plot import DAY_COLOR
@@ -219,3 +220,91 @@ def test_the_suns_tracks_and_hours(user, converter, compare, notices):
     places = np.array([source.world_to_data(x) for x in lines_in(user.viewer, DAY_COLOR)[:, 0]])
     at_noon = places[np.abs(places[:, 1] - 90) < 0.01, 0] - 90
     assert (at_noon.min(), at_noon.max()) == pytest.approx((26.56, 73.44), abs=0.05)
+
+
+def test_shapes_are_measured_like_labels(user, converter, compare, notices, tmp_path):
+    keywords = {"metadata": {"camera": SKY}, "scale": (2, 2), "translate": (50, -30)}
+    source, panorama = user.converted(converter, ZENITH_ANGLE, **keywords)
+    shapes = user.viewer.add_shapes(name="areas")
+
+    def add(image, kind, *pixels):
+        shapes.add(np.array([image.data_to_world(x) for x in pixels]), shape_type=kind)
+
+    add(source, "line", (90, 90), (90, 120))
+    user.press(compare, "per_label")
+    assert "no closed shape" in take(notices, "error")[0]
+    add(source, "ellipse", (90, 47.6), (47.6, 90), (90, 132.4), (132.4, 90))  # of radius 30
+    user.press(compare, "per_label")
+    (row,) = results(user).frame.itertuples()
+    assert (row.label, row.mean) == (2, pytest.approx(20, abs=0.2))
+    assert row.solid_angle == pytest.approx(2 * np.pi * (1 - np.cos(np.pi / 6)), rel=0.01)
+    assert ("a line" in row.doubts, "overlap" in row.doubts) == (True, False)
+    add(source, "polygon", (90.5, 90.5), (90.5, 400), (400, 90.5))
+    user.wait()
+    results(user).save(tmp_path / "shapes.csv")
+    saved = pd.read_csv(tmp_path / "shapes.csv").set_index("label")
+    assert saved["solid_angle"][3] == pytest.approx(np.pi / 2, rel=0.02)
+    assert "overlap" in saved["doubts"][2]
+
+    shapes.data = []
+    add(panorama, "rectangle", (29.5, 9.5), (59.5, 99.5))
+    user.press(compare, "per_label")
+    (row,) = results(user).frame.itertuples()
+    assert row.solid_angle == pytest.approx(np.pi / 2 * (np.sin(np.pi / 3) - 0.5), rel=0.02)
+    assert row.longitude == pytest.approx(55, abs=0.5)
+
+
+def test_a_shape_on_one_frame_is_measured_there_and_a_flat_one_on_all(user, converter, compare):
+    stack = np.ones((3, *SKY.shape)) * [[[10]], [[20]], [[30]]]
+    user.converted(converter, stack, metadata={"camera": SKY}, scale=(5, 1, 1))
+    square = np.array([(60, 60), (60, 80), (80, 80), (80, 60)])
+    for vertices, means in (square, [10, 20, 30]), (np.insert(square, 0, 5, axis=1), [20]):
+        user.viewer.add_shapes([vertices], shape_type="polygon")
+        user.press(compare, "per_label")
+        assert results(user).frame["mean"].tolist() == pytest.approx(means)
+
+
+def test_the_threshold_shows_no_number_but_the_one_in_use(user, converter, compare):
+    def shown():
+        return number.text()
+
+    number = control(compare, "threshold").native.findChild(QDoubleSpinBox)
+    dim = np.where(ZENITH_ANGLE < 30, 0.0042, 0.001) + ZENITH_ANGLE * 1e-5
+    user.converted(converter, dim, metadata={"camera": SKY})
+    assert shown() == "auto"
+    user.press(compare, "cover")
+    user.set(compare, threshold=0.004)
+    assert float(shown()) == 0.004
+    user.press(compare, "otsu")
+    assert float(shown()) == pytest.approx(results(user).frame["threshold"][0], abs=1e-5)
+    number.editingFinished.emit()  # as when it loses the focus
+    assert control(compare, "otsu").native.isChecked()
+    user.converted(converter, ZENITH_ANGLE, metadata={"camera": SKY}, translate=(900, 0))
+    assert shown() == "auto"
+    user.set(compare, mask=True)
+    user.set(compare, threshold=20)
+    user.set(compare, mask=False)
+    assert float(shown()) == 20
+    user.set(compare, channel="grey", mask=False)
+    assert shown() == "auto"
+
+
+def test_north_is_doubted_only_beside_what_depends_on_it(user, converter, compare):
+    user.converted(converter, np.uint8(200) * (ZENITH_ANGLE < 45))
+    user.set(converter, mount="up", site="50, 8")
+
+    def find_north():
+        dock = results(user)
+        texts = [control(dock, name).value for name in ("title", "cell_doubt")]
+        return ["north" in text.lower() for text in (*texts, dock.doubts.toPlainText())]
+
+    user.press(compare, "cover")
+    assert "leaf area" in control(results(user), "title").value
+    assert find_north() == [False, False, False]
+    user.set(compare, sectors=8)
+    assert find_north() == [False, True, False]
+    assert "north" in results(user).frame["assumed"][0]
+    user.set(results(user), per_frame=True)
+    assert find_north() == [False, False, False]
+    user.press(compare, "sunlight")
+    assert find_north() == [True, False, True]

@@ -12,15 +12,17 @@ from napari_fisheye.analysis.carry import Carried, carry_labels, carry_points, c
 from napari_fisheye.geometry import View
 from napari_fisheye.geometry.sphere import Floats
 from napari_fisheye.io import Stack
+from napari_fisheye.plugin.compare.shape_labels import prepare_shapes
 from napari_fisheye.plugin.layers import results
 from napari_fisheye.plugin.layers.info import (
     INFO_KEY,
     LayerInfo,
-    get_box,
+    attach_info,
     get_frame_shape,
     get_info,
     get_pixels,
     get_view,
+    home_matrix,
     is_aligned_with,
     plane_matrix,
     transform_points,
@@ -37,23 +39,30 @@ def is_annotation(layer: Layer) -> bool:
 
 def find_host(scene: Scene, annotation: Layer) -> Layer:
     """The image that most of an annotation lies on; the topmost, if several hold as much."""
-    mapped_images = [
-        image for image in reversed(scene.list_mapped_images()) if image is not annotation
-    ]
+    mapped_images = [x for x in reversed(scene.list_mapped_images()) if x is not annotation]
     if isinstance(annotation, Labels) and get_view(annotation) and not get_info(annotation).view:
         return annotation
     if not mapped_images:
         raise ValueError("No image has a camera yet; convert one first.")
-    slot = get_info(annotation).slot
-    for image in mapped_images:
-        if (slot and get_info(image).slot is slot) or (
-            is_aligned_with(image, annotation) and image.visible
-        ):
+    own = get_info(annotation)
+    for image, info in zip(mapped_images, map(get_info, mapped_images), strict=True):
+        is_tied = info.token is own.host or (own.slot and info.slot is own.slot)
+        if is_tied or (is_aligned_with(image, annotation) and image.visible):
             return image
-    places = transform_points(plane_matrix(annotation), sample_places(annotation))
-    return max(
-        mapped_images, key=lambda image: (_count_within(get_box(image), places), image.visible)
-    )
+    places = transform_points(home_matrix(annotation), sample_places(annotation))
+    return max(mapped_images, key=lambda x: (_count_within(x, home_matrix(x), places), x.visible))
+
+
+def find_matrix(annotation: Layer, host: Layer) -> Floats:
+    """From an annotation's pixels to its host's. Grid mode may have moved the host from under it.
+
+    One that misses the host's usual place was drawn in grid mode, on the host as it lies now.
+    """
+    if get_info(host).home is not None:
+        places = transform_points(home_matrix(annotation), sample_places(annotation))
+        if _count_within(host, home_matrix(host), places):
+            return np.linalg.inv(home_matrix(host)) @ home_matrix(annotation)
+    return np.linalg.inv(plane_matrix(host)) @ plane_matrix(annotation)
 
 
 def prepare_labels(labels: Layer, host: Layer) -> Callable[[], Any]:
@@ -62,16 +71,17 @@ def prepare_labels(labels: Layer, host: Layer) -> Callable[[], Any]:
     if is_aligned_with(labels, host):
         return lambda: data
     # napari makes a new Labels layer as large as the whole scene.
-    matrix = np.linalg.inv(plane_matrix(labels)) @ plane_matrix(host)
-    stack = Stack.of(data, rgb=False).map_frames(
-        partial(_gather, matrix, get_frame_shape(host)), get_frame_shape(host)
-    )
-    return stack.array
+    matrix, shape = np.linalg.inv(find_matrix(labels, host)), get_frame_shape(host)
+    return Stack.of(data, rgb=False).map_frames(partial(_gather, matrix, shape), shape).array
 
 
-def prepare_labels_in_view(labels: Layer, host: Layer, view: View) -> Callable[[], Any]:
-    """Like `prepare_labels`, in the pixels of another view."""
-    own, source = prepare_labels(labels, host), _view(host)
+def prepare_regions(layer: Layer, host: Layer, view: View, doubts: set[str]) -> Callable[[], Any]:
+    """Like `prepare_labels`, but for shapes too, and in the pixels of another view."""
+    if isinstance(layer, Shapes):
+        own = prepare_shapes(layer, host, find_matrix(layer, host), doubts)
+    else:
+        own = prepare_labels(layer, host)
+    source = _view(host)
     return own if source == view else lambda: Warp(source, view, "nearest", 0)(own(), rgb=False)
 
 
@@ -81,12 +91,10 @@ def prepare_carry(annotation: Layer, host: Layer, target: Layer) -> Callable[[],
     if isinstance(annotation, Labels):
         ids = prepare_labels(annotation, host)
         return lambda: carry_labels(ids(), source, view)
-    matrix = np.linalg.inv(plane_matrix(host)) @ plane_matrix(annotation)
-    features = annotation.features.copy()
+    matrix, features = find_matrix(annotation, host), annotation.features.copy()
     if isinstance(annotation, Points):
-        return partial(
-            carry_points, transform_points(matrix, annotation.data), source, view, features
-        )
+        points = transform_points(matrix, annotation.data)
+        return partial(carry_points, points, source, view, features)
     shapes = [transform_points(matrix, shape) for shape in annotation.data]
     # A turned or sheared rectangle or ellipse still has its four corners.
     return partial(carry_shapes, shapes, source, view, annotation.shape_type, features)
@@ -95,39 +103,32 @@ def prepare_carry(annotation: Layer, host: Layer, target: Layer) -> Callable[[],
 def add_carried(
     scene: Scene, annotation: Layer, target: Layer, view: View, carried: Carried
 ) -> Layer:
-    """A new layer over `target`. Over a result, it shares that one's slot."""
+    """A new layer that stays over `target`. Over a result, it shares that one's slot."""
     place = get_info(target) if scene.parent_of(target) is not None else LayerInfo()
-    info = LayerInfo(parent=place.parent, slot=place.slot, view=view)
+    host = None if place.slot else attach_info(target).token
+    info = LayerInfo(parent=place.parent, slot=place.slot, host=host, view=view)
     keywords = results.inherit_axes(annotation) | {
         "name": f"{annotation.name} on {target.name}",
         "metadata": {INFO_KEY: info},
         "opacity": annotation.opacity,
-        "affine": None if place.slot else _lift_matrix(target, annotation.ndim),
     }
     # Sizes are in each layer's own pixels, and should look as they did.
     grown = _pixel_size(annotation) / _pixel_size(target)
     if isinstance(annotation, Labels):
-        layer = Labels(
-            carried.data, colormap=annotation.colormap, features=annotation.features, **keywords
-        )
-    elif isinstance(annotation, Points):
+        keywords |= {"colormap": annotation.colormap, "features": annotation.features}
+        return scene.viewer.add_layer(Labels(carried.data, **keywords))
+    if isinstance(annotation, Points):
         looks = _looks(annotation, carried, "size", "symbol", "face_color", "border_color")
         if looks:
             looks["size"] = looks["size"] * grown
-        layer = Points(
-            carried.data, ndim=annotation.ndim, features=carried.features, **looks, **keywords
-        )
     else:
         looks = _looks(annotation, carried, "edge_width", "face_color", "edge_color")
         if looks:
-            looks |= {
-                "edge_width": list(looks["edge_width"] * grown),
-                "shape_type": list(carried.shape_type),
-            }
-        layer = Shapes(
-            carried.data, ndim=annotation.ndim, features=carried.features, **looks, **keywords
-        )
-    return scene.viewer.add_layer(layer)
+            looks["edge_width"] = list(looks["edge_width"] * grown)
+            looks["shape_type"] = list(carried.shape_type)
+    keywords |= {"ndim": annotation.ndim, "features": carried.features, **looks}
+    kind = Points if isinstance(annotation, Points) else Shapes
+    return scene.viewer.add_layer(kind(carried.data, **keywords))
 
 
 def report(annotation: Layer, carried: Carried) -> str:
@@ -152,12 +153,6 @@ def _looks(annotation: Layer, carried: Carried, *names: str) -> dict[str, Any]:
     return {name: np.asarray(getattr(annotation, name))[origins] for name in names if len(origins)}
 
 
-def _lift_matrix(target: Layer, ndim: int) -> Floats:
-    matrix = np.eye(ndim + 1)
-    matrix[-3:, -3:] = plane_matrix(target)
-    return matrix
-
-
 def _pixel_size(layer: Layer) -> float:
     return float(np.sqrt(abs(np.linalg.det(plane_matrix(layer)))))
 
@@ -174,8 +169,10 @@ def sample_places(annotation: Layer) -> Floats:
     return np.vstack([np.empty((0, 2)), *(part[:, -2:] for part in parts)])
 
 
-def _count_within(box: Floats, places: Floats) -> int:
-    return int(((box[0] <= places) & (places <= box[1])).all(axis=1).sum())
+def _count_within(image: Layer, matrix: Floats, places: Floats) -> int:
+    """How many places of the world are on an image that has this `plane_matrix`."""
+    pixels = transform_points(np.linalg.inv(matrix), places) + 0.5
+    return int(((pixels >= 0) & (pixels <= get_frame_shape(image))).all(axis=1).sum())
 
 
 def _gather(matrix: Floats, shape: tuple[int, int], frame: np.ndarray, rgb: bool) -> np.ndarray:

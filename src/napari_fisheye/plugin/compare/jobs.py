@@ -26,6 +26,7 @@ from napari_fisheye.plugin.compare.subjects import make_subject
 from napari_fisheye.plugin.layers.scene import Scene
 
 _ASSUMPTIONS = {"lens": "the lens", "up": "which way is up", "north": "north"}
+_CELLS_MAY_BE_TURNED = "North is only assumed, so the directions below may be turned."
 _MOST_NAMED = 3
 _TOTALS = {
     "openness": "openness {:.1%}",
@@ -51,6 +52,8 @@ class Measurement(NamedTuple):
     answer: str = ""
     """What the mask's share of a cell is called."""
     keogram: Keogram | None = None
+    cell_doubt: str = ""
+    """What bears on the rows of cells, but not on the totals."""
 
 
 Work = Callable[[Progress], Measurement]
@@ -73,13 +76,15 @@ class TableJob:
         images = layers[:-2] if self.labels_are else layers
         subjects = [make_subject(scene, image, self.linearize) for image in images]
         names, ids, labels_name = [image.name for image in images], None, ""
+        doubts: set[str] = set()
         if self.labels_are:
-            ids = annotations.prepare_labels_in_view(layers[-2], layers[-1], subjects[0].view)
+            ids = annotations.prepare_regions(layers[-2], layers[-1], subjects[0].view, doubts)
             labels_name = layers[-2].name
 
         def work(progress: Progress) -> Measurement:
             labels = ids and LabelStack(Stack.of(arrays.as_array(ids()), rgb=False), labels_name)
-            tables = [self._plan(subject, labels) for subject in subjects]
+            doubted = (replace(x, warnings=(*x.warnings, *sorted(doubts))) for x in subjects)
+            tables = [self._plan(subject, labels) for subject in doubted]
             return self._measure(tables, names, progress)
 
         return work
@@ -97,7 +102,7 @@ class TableJob:
             runner = Runner(lambda share, done=done: progress((done + share) / len(tables)))  # type: ignore[misc]
             frames += (own := list(table.list_rows(runner.in_order(table.records), name)))
             parts.append(table.join(own))
-            assumed = _list_assumptions(table.subject, table.needed_parts)
+            assumed = _list_assumptions(table.subject, _list_main_parts(table))
             for rows_of_frame in own:
                 for doubt in (*assumed, *rows_of_frame.doubts):
                     doubts.setdefault(doubt, {})[Path(rows_of_frame.file).name] = None
@@ -111,13 +116,14 @@ class TableJob:
             title += f" {(text := ', '.join(totals))[:1].upper()}{text[1:]}." * bool(totals)
         times = [frame.time for frame in frames if frame.time]
         return Measurement(
-            title + (_describe_camera(first.subject) if len(tables) == 1 else ""),
+            title + _describe_camera(first.subject, _list_main_parts(first)) * (len(tables) == 1),
             tuple(_name_files(doubt, list(files), count) for doubt, files in doubts.items()),
             tuple(path for table in tables for path in table.subject.picture.paths),
             rows,
             np.repeat(np.arange(len(frames)), [len(frame.numbers) for frame in frames]),
             times if len(times) == len(frames) else None,
             self.answer,
+            cell_doubt=_CELLS_MAY_BE_TURNED * any(map(_has_turned_cells, tables)),
         )
 
 
@@ -129,7 +135,7 @@ class KeogramJob:
         subject, name = make_subject(scene, layers[0]), layers[0].name
         if len(subject.stack) < 2:
             raise ValueError(f"A keogram needs several frames, and {name} has one.")
-        title = f"{name}: keogram toward azimuth {self.azimuth}°.{_describe_camera(subject)}"
+        title = f"{name}: keogram toward azimuth {self.azimuth}°.{_describe_camera(subject, PARTS)}"
         doubts = tuple(dict.fromkeys([*_list_assumptions(subject, PARTS), *subject.find_doubts()]))
 
         def work(progress: Progress) -> Measurement:
@@ -151,8 +157,21 @@ def _name_files(doubt: str, files: list[str], count: int) -> str:
     return f"in {', '.join(files[:_MOST_NAMED])}{more}: {doubt}"
 
 
-def _describe_camera(subject: Subject) -> str:
-    return f" Camera: {subject.origin}." if subject.origin else ""
+def _list_main_parts(table: Table) -> tuple[str, ...]:
+    """The parts of the camera on which the figures rest. North only names a sector or a label."""
+    has_cells = table.measures.sectors > 1 or table.measures.labels is not None
+    return tuple(part for part in table.needed_parts if part != "north" or not has_cells)
+
+
+def _has_turned_cells(table: Table) -> bool:
+    return bool(set(table.subject.select_assumed(table.needed_parts)) - {*_list_main_parts(table)})
+
+
+def _describe_camera(subject: Subject, parts: tuple[str, ...]) -> str:
+    """It leaves out what is assumed of other parts than these."""
+    if (origin := subject.origin) and origin.assumed:
+        origin = replace(origin, assumed=subject.select_assumed(parts))
+    return f" Camera: {origin}." if origin else ""
 
 
 def _list_assumptions(subject: Subject, parts: tuple[str, ...]) -> list[str]:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from magicgui.widgets import CheckBox, SpinBox
-from napari.layers import Image, Labels, Layer
+from napari.layers import Image, Labels, Layer, Shapes
 
 from napari_fisheye.analysis.measure.request import Measures
 from napari_fisheye.analysis.sunlight import plan_sunlight
@@ -61,7 +61,9 @@ class MeasureSection:
         tables = row(
             button("cover", "Cover", "The share of each ring that the mask covers", self.cover),
             button("per_ring", "Per ring", "The image's mean and integrals", self.per_ring),
-            button("per_label", "Per label", "Each label's size and values", self.per_label),
+            button(
+                "per_label", "Per label", "Size and values of each label or shape", self.per_label
+            ),
             button("sunlight", "Sunlight", "Hours of sun by month", self.sunlight),
         )
         line = button("keogram", "Keogram", "One line across the sky, against time", self.keogram)
@@ -139,8 +141,8 @@ class MeasureSection:
 
     def _labels_on(self, image: Layer) -> tuple[Layer, Layer]:
         labels, host = self._choices.annotation_and_host()
-        if not isinstance(labels, Labels):
-            raise ValueError(f"{labels.name} is not a Labels layer.")
+        if not isinstance(labels, Labels | Shapes):
+            raise ValueError(f"{labels.name} has no areas; choose a Labels or Shapes layer.")
         if not self._choices.belongs_to(image):
             raise ValueError(
                 f"{labels.name} lies on {host.name}, not on {image.name}. "
@@ -150,6 +152,8 @@ class MeasureSection:
 
     def _start(self, job: MeasurementJob, layers: Sequence[Layer], again: Any = None) -> None:
         self._stop_following()
+        if (dock := results_dock.find(self._scene)) and dock.is_outdated:
+            dock.supersede()  # or else the old table would be measured again, in place of this one
         _submit(self._scene, self._worker, job, layers)
         self._last = again
 

@@ -49,7 +49,8 @@ class ResultsDock(Container):
         self._save.max_width = self._update.max_width = 70
         # The title stands above the plot alone, so that the table has most of the dock's height.
         right = Container(widgets=[row(self._title, self._update, self._save)], labels=False)
-        left = Container(widgets=[self._per_frame], labels=False)
+        self._cell_doubt = text_label("cell_doubt", ALARM)
+        left: Any = Container(widgets=[self._per_frame, self._cell_doubt], labels=False)
         super().__init__(widgets=[left, right], labels=False)
         self._scene, self._left = scene, left
         self._measurement: Measurement | None = None
@@ -83,8 +84,7 @@ class ResultsDock(Container):
         """The rows that are shown, with all their columns."""
         if (found := self._measurement) is None or found.rows is None or found.frames is None:
             return None
-        is_summary = self._per_frame.value and self._has_totals
-        return summarize_frames(found.rows, found.frames) if is_summary else found.rows
+        return summarize_frames(found.rows, found.frames) if self._is_summary else found.rows
 
     @property
     def is_busy(self) -> bool:
@@ -98,6 +98,10 @@ class ResultsDock(Container):
     def _has_totals(self) -> bool:
         rows = self._measurement.rows if self._measurement else None
         return rows is not None and "threshold" in rows
+
+    @property
+    def _is_summary(self) -> bool:
+        return self._per_frame.value and self._has_totals
 
     @property
     def _is_survey(self) -> bool:
@@ -149,7 +153,9 @@ class ResultsDock(Container):
 
     def _show_rows(self) -> None:
         assert self._measurement is not None
-        self.plot.show(self._measurement, self._per_frame.value and self._has_totals)
+        self._cell_doubt.value = "" if self._is_summary else self._measurement.cell_doubt
+        self._cell_doubt.visible = bool(self._cell_doubt.value)
+        self.plot.show(self._measurement, self._is_summary)
         if (rows := self.frame) is None:
             return
         self._model = TableModel(choose_columns(rows), self._measurement.answer)

@@ -8,6 +8,7 @@ import numpy as np
 from magicgui.widgets import CheckBox, FloatSlider
 from napari.layers import Labels, Layer
 from psygnal import Signal
+from qtpy.QtWidgets import QDoubleSpinBox
 
 from napari_fisheye.analysis.measure import channels
 from napari_fisheye.analysis.measure.request import OTSU, Measures
@@ -17,7 +18,15 @@ from napari_fisheye.io import Stack
 from napari_fisheye.plugin.compare.choices import Choices
 from napari_fisheye.plugin.compare.subjects import make_subject
 from napari_fisheye.plugin.layers.dependents import get_basis
-from napari_fisheye.plugin.layers.info import current_frame, get_leading_shape, has_pixels
+from napari_fisheye.plugin.layers.info import (
+    INFO_KEY,
+    LayerInfo,
+    attach_info,
+    current_frame,
+    get_leading_shape,
+    has_pixels,
+)
+from napari_fisheye.plugin.layers.results import inherit_axes
 from napari_fisheye.plugin.layers.scene import Scene
 from napari_fisheye.plugin.qt.background import Worker, make_debounce_timer
 from napari_fisheye.plugin.qt.messages import guard_slot
@@ -25,7 +34,6 @@ from napari_fisheye.plugin.qt.parts import button, choice, form, row
 
 GAP_FRACTION, CLOUD_COVER = "gap fraction", "cloud cover"
 
-_PLACE = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
 _COLORS = {0: "transparent", 1: "#4dd7ff", None: "#4dd7ff"}
 _RANGES = {channels.RED_TO_BLUE: (0.0, 2.0), channels.GREENNESS: (-1.0, 1.0)}
 
@@ -60,6 +68,7 @@ class ThresholdMask:
             name="threshold", label="Threshold", max=255,
             tooltip="Moving it sets one value for all frames and photographs",
         )  # fmt: skip
+        self._number = self._level.native.findChild(QDoubleSpinBox)
         self._on = CheckBox(name="mask", label="Show the mask", tooltip="It is a Labels layer")
         self._linearize = CheckBox(
             name="linear", label="Linearize",
@@ -70,10 +79,8 @@ class ThresholdMask:
         )
         self._otsu.native.setCheckable(True)
         self._otsu.native.setChecked(True)
-        self._soon, self._after_frame = (
-            make_debounce_timer(self.show, 30),
-            make_debounce_timer(self._show_level, 150),
-        )
+        self._soon = make_debounce_timer(self.show, 30)
+        self._after_frame = make_debounce_timer(self._show_level, 150)
         self._on.changed.connect(guard_slot(self._on_switch))
         self._answer.changed.connect(guard_slot(self._on_answer))
         self._channel.changed.connect(guard_slot(self._on_channel))
@@ -81,6 +88,7 @@ class ThresholdMask:
         self._level.changed.connect(guard_slot(self._on_level))
         choices.image_changed.connect(self._on_image)
         scene.viewer.dims.events.point.connect(self._on_frame)
+        self._hide_level()
         self.parts = [
             form(self._answer, self._channel, self._level),
             row(self._on, self._linearize, self._otsu),
@@ -124,7 +132,8 @@ class ThresholdMask:
         if self.layer in layers:
             self.layer.data = data
         else:
-            place = {name: getattr(image, name) for name in _PLACE}
+            info = LayerInfo(host=attach_info(image).token)
+            place = inherit_axes(image) | {"metadata": {INFO_KEY: info}}
             self.layer = Labels(
                 data, name=f"{image.name} mask", colormap=_COLORS, opacity=0.6, **place
             )
@@ -166,16 +175,30 @@ class ThresholdMask:
         def done(levels: tuple[float, float, float]) -> None:
             level, low, high = levels
             level = self._threshold if isinstance(self._threshold, float) else level
-            if not np.isnan(level):
-                with self._level.changed.blocked():
-                    self._level.range = min(low, level), max(high, level, low + 1e-6)
-                    self._level.value = level
+            if np.isnan(level):
+                return
+            self._number.setSpecialValueText("")
+            self._number.setDecimals(int(np.clip(3 - np.log10(high - low + 1e-9), 2, 6)))
+            with self._level.changed.blocked():
+                self._level.range = min(low, level), max(high, level, low + 1e-6)
+                # When it loses the focus, the number is read back, which must change nothing.
+                self._level.value = round(level, self._number.decimals())
 
+        self._hide_level()
         self.worker.submit("Finding the threshold", work, done)
+
+    def _hide_level(self) -> None:
+        """A threshold that is found for each frame has no number until it has been found."""
+        if not isinstance(self._threshold, float):
+            self._number.setSpecialValueText("auto")
+            with self._level.changed.blocked():
+                self._level.value = self._level.min
 
     def _set_threshold(self, threshold: float | str | None) -> None:
         self._threshold = threshold
         self._otsu.native.setChecked(threshold == OTSU)
+        self._number.setSpecialValueText("")
+        self._hide_level()
         self.changed.emit()
 
     def _reset_threshold(self) -> None:
@@ -239,6 +262,7 @@ class ThresholdMask:
         self.worker.cancel()
         self._scene.dependents.stop_remaking(self.layer)
         self.layer = self._image = None
+        self._hide_level()
         with self._on.changed.blocked():
             self._on.value = False
 
