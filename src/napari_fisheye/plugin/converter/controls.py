@@ -202,11 +202,11 @@ CONTROLS = {
         "Auto is linear, or area if an output pixel is more than two source pixels wide",
     ),
     "fill": Control(
-        "output", partial(_text, "NaN, or 0 for integers"), "Fill",
+        "advanced", partial(_text, "NaN, or 0 for integers"), "Fill",
         "The value where the lens saw nothing", *_NUMBER,
     ),
     "engine": Control(
-        "output", partial(_choice, *ENGINES), "Engine",
+        "advanced", partial(_choice, *ENGINES), "Engine",
         "skimage defines the result, and numba gives the same one faster",
     ),
     "dark": Control("corrections", _file, "Dark", "A dark frame, or a stack or folder of them"),

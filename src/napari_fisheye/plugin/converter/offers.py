@@ -12,7 +12,7 @@ from napari_fisheye.plugin.converter import sources
 from napari_fisheye.plugin.converter.session import Session
 from napari_fisheye.plugin.layers.scene import Scene
 from napari_fisheye.plugin.qt.background import Worker
-from napari_fisheye.plugin.qt.parts import button
+from napari_fisheye.plugin.qt.wrapping_button import WrappingButton
 
 _STYLE = "QPushButton { background: #1f6feb; color: white; font-weight: bold; padding: 5px; }"
 
@@ -32,7 +32,7 @@ class Offers:
         self._offer: Offer | None = None
         self._seen: WeakKeyDictionary[Session, dict[str, Any]] = WeakKeyDictionary()
         """What was looked for in each source's pixels, and what was found."""
-        self.widget = button("offer", "", "The picture suggests this step", self._accept)
+        self.widget = WrappingButton("offer", "The picture suggests this step", self._accept)
         self.widget.native.setStyleSheet(_STYLE)
         self.widget.hide()
 
@@ -45,7 +45,7 @@ class Offers:
             self._worker.cancel()
         self._session = session
         self._offer = self._offer_for(session) if session else None
-        self.widget.text = self._offer.text if self._offer else ""
+        self.widget.show_text(self._offer.text if self._offer else "")
         self.widget.visible = self._offer is not None
 
     def _accept(self) -> None:

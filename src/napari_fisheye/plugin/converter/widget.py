@@ -98,6 +98,7 @@ class Converter(DockWidget):
         self._main = form(*lines("main"))
         detect = button("detect", "Detect", "Find the circle in the pixels", self.detect)
         keep = button("keep", "Keep", "Keep this result; the next is a new layer", self.keep)
+        advanced = parts.sections(advanced=[form(*lines("advanced"))])
         self._sections = parts.sections(
             lens=[
                 form(self._lenses, *lines("lens")), self._rig_row, form(*lines("circle")), detect
@@ -108,7 +109,7 @@ class Converter(DockWidget):
                 row(self._painting.button, calibration.vignetting_button),
             ],
             calibration=calibration.parts,
-            output=[form(*lines("output")), keep],
+            output=[form(*lines("output")), keep, advanced],
         )  # fmt: skip
         return [
             row(self._source, folder), self._origin, self._offers.widget, self._convert,
