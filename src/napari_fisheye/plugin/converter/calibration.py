@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -29,7 +30,6 @@ from napari_fisheye.plugin.overlays.matches import draw_matches
 from napari_fisheye.plugin.qt import dialogs, messages
 from napari_fisheye.plugin.qt.messages import guard_slot
 from napari_fisheye.plugin.qt.parts import button, choice, form, offer, row, text_label
-from napari_fisheye.plugin.reader import is_folder
 
 _AUTOMATIC, _TRACES = "automatic", "traced edges"
 
@@ -155,7 +155,8 @@ class CalibrationSection:
         messages.inform("Click along an edge, and double-click at its end. Then press Calibrate.")
 
     def new_points(self) -> None:
-        self._add_points("Known points", np.empty((0, 2)), np.empty((0, 2))).mode = "add"
+        none = np.empty((0, 2))
+        self._add_points(evidence_layers.KNOWN_POINTS, none, none).mode = "add"
         messages.inform("Click each point; type its angles in Layers > Metadata > Features table.")
 
     def fit(self) -> None:
@@ -216,12 +217,7 @@ class CalibrationSection:
         self.fit()
 
     def save(self, path: Path) -> None:
-        session = self._current()
-        camera = session.conversion.source
-        assert isinstance(camera, Camera | Rig)
-        law = session.conversion.corrections_for(session.picture).law
-        files.save_camera(path, camera, session.picture.paths, law)
-        messages.inform(f"Saved {path.name}")
+        self._current().save(path)
 
     def _fit(self, fit_camera: Callable[[Progress], CameraFit], draw: bool = True) -> None:
         session = self._current()
@@ -239,7 +235,8 @@ class CalibrationSection:
         session = self._current()
         # One of several cameras that is picked by hand stands alone.
         dual = isinstance(session.conversion.source, Rig) and index is None
-        session.search("Loading", sources.search_file(session.picture, self._path, index, dual))
+        search = sources.search_file(session.picture, self._path, index, dual)
+        session.search("Loading", search, is_from_file=True)
 
     def _add_points(self, name: str, pixels: Floats, lonlat: Floats) -> Points:
         layer = evidence_layers.add_points(
@@ -266,23 +263,15 @@ class CalibrationSection:
             format_site(check_site(site)) if site else "not known"
         )
 
-    @property
-    def _folder(self) -> Path:
-        paths = self._current().picture.paths
-        first = next(iter(paths), Path())
-        return first if is_folder(first) else first.parent
-
     def _ask(self, title: str, kinds: str = "") -> Path | None:
-        return dialogs.ask_to_open(self._parent, title, self._folder, kinds)
+        return dialogs.ask_to_open(self._parent, title, self._current().folder, kinds)
 
     def _ask_load(self) -> None:
         if path := self._ask("Load a calibration"):
             self.load(path)
 
     def _ask_save(self) -> None:
-        start, kinds = self._folder / f"camera{files.SUFFIX}", (files.SUFFIX, ".json")
-        if path := dialogs.ask_to_save(self._parent, "Save the camera", start, {"Camera": kinds}):
-            self.save(path)
+        ask_to_save_camera(self._parent, self._current())
 
     def _ask_points(self) -> None:
         if path := self._ask("Load known points", "Tables (*.csv *.CSV *.tsv *.txt);;All (*)"):
@@ -294,6 +283,16 @@ class CalibrationSection:
             self.fit_to_maps(first)
         elif first and (second := self._ask("The elevation map")):
             self.fit_to_maps(first, second)
+
+
+def ask_to_save_camera(parent: Any, session: Session) -> bool:
+    """Whether the user has named a file, and the camera is now in it."""
+    start, kinds = session.folder / f"camera{files.SUFFIX}", (files.SUFFIX, ".json")
+    if path := dialogs.ask_to_save(
+        parent, f"Save the camera of {session.source.name}", start, {"Camera": kinds}
+    ):
+        session.save(path)
+    return path is not None
 
 
 def _single(session: Session) -> Camera:

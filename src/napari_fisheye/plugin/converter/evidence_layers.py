@@ -15,6 +15,7 @@ from napari_fisheye.plugin.layers.scene import Scene
 from napari_fisheye.plugin.overlays.overlay import on_screen
 
 EDGES, UPRIGHT_EDGES = "Straight edges", "Upright edges"
+KNOWN_POINTS = "Known points"
 
 _ANGLES = ("azimuth", "elevation")
 _SAYS_UPRIGHT = re.compile("upright|vertical", re.IGNORECASE)
@@ -60,20 +61,22 @@ def start_tracing(scene: Scene, source: Layer, name: str) -> None:
 
 
 def read_traced_edges(scene: Scene, source: Layer) -> Iterator[tuple[Floats, bool]]:
-    """Each line or path that lies on the source, in its pixels, and whether it is upright."""
+    """Each visible line or path on the source, in its pixels, and whether it is upright."""
     for layer in scene.viewer.layers:
-        info = get_info(layer)
-        if not isinstance(layer, Shapes) or info.is_overlay or info.view or not layer.visible:
-            continue
-        for shape, kind in zip(layer.data, layer.shape_type, strict=True):
-            pixels = from_world(source, to_world(layer, shape[:, -2:]))
-            middle = pixels.mean(axis=0)
-            if (
-                kind in ("line", "path")
-                and (middle >= 0).all()
-                and (middle < get_frame_shape(source)).all()
-            ):
-                yield pixels, bool(_SAYS_UPRIGHT.search(layer.name))
+        if isinstance(layer, Shapes) and layer.visible:
+            is_upright = bool(_SAYS_UPRIGHT.search(layer.name))
+            yield from ((pixels, is_upright) for pixels in read_traces(layer, source))
+
+
+def read_traces(layer: Shapes, source: Layer) -> Iterator[Floats]:
+    """The user's lines and paths in one layer that lie on the source."""
+    if get_info(layer).is_overlay or get_info(layer).view:
+        return
+    for shape, kind in zip(layer.data, layer.shape_type, strict=True):
+        pixels = from_world(source, to_world(layer, shape[:, -2:]))
+        middle = pixels.mean(axis=0)
+        if kind in ("line", "path") and ((middle >= 0) & (middle < get_frame_shape(source))).all():
+            yield pixels
 
 
 def _angles(layer: Points, meaning: str) -> Floats:

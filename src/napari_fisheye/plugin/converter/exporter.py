@@ -4,7 +4,6 @@ from pathlib import Path
 
 from magicgui.widgets import Widget
 from napari.layers import Layer
-from qtpy.QtWidgets import QApplication
 
 from napari_fisheye import io
 from napari_fisheye._utils.progress import Progress
@@ -16,7 +15,6 @@ from napari_fisheye.plugin.layers.results import PANORAMA
 from napari_fisheye.plugin.layers.scene import Scene
 from napari_fisheye.plugin.qt import dialogs, messages
 from napari_fisheye.plugin.qt.background import Worker
-from napari_fisheye.plugin.qt.callers import is_called_from
 from napari_fisheye.plugin.writer import prepare_picture
 
 _KINDS = {entry.name: entry.written_as for entry in formats.FORMATS if entry.written_as}
@@ -27,7 +25,8 @@ class Exporter:
 
     def __init__(self, scene: Scene) -> None:
         self._scene, self.worker = scene, Worker(own_thread=True)
-        self._names = ""
+        self.names = ""
+        """Those of the files of the last export."""
 
     def ask(self, parent: Widget, subject: Session | Layer) -> None:
         """`subject` is a source, for its panorama, or else the layer of some result."""
@@ -56,23 +55,6 @@ class Exporter:
         picture = prepare_picture(data, keywords, kind, path)
         self._start({path: picture or get_picture(subject)}, path)
 
-    def may_close_window(self) -> bool:
-        """A script's export is finished before Python ends, so only a person is asked."""
-        if self.worker.status and not is_called_from("Window.close"):
-            if not self._agrees_to_discard("Keep the window open"):
-                return False
-            self.worker.cancel()
-        return True
-
-    def on_dock_closed(self) -> None:
-        is_click = is_called_from("QtViewerDockWidget.destroyOnClose")
-        if self.worker.status and is_click and self._agrees_to_discard("Let it finish"):
-            self.worker.cancel()
-
-    def _agrees_to_discard(self, refusal: str) -> bool:
-        question = f"The export of {self._names} is not finished."
-        return dialogs.confirm(QApplication.activeWindow(), question, "Discard the export", refusal)
-
     def _start(self, results: dict[Path, Picture], path: Path) -> None:
         for name, result in results.items():
             io.check_writable(name, result)
@@ -90,5 +72,5 @@ class Exporter:
 
         if self.worker.status:
             raise ValueError("An export is under way; wait for it, or cancel it.")
-        self._names = names = ", ".join(name.name for name in results)
+        self.names = names = ", ".join(name.name for name in results)
         self.worker.submit("Exporting", work, done)

@@ -1,14 +1,17 @@
-"""One source while the converter is open: its options, the search for its camera, its results."""
+"""One source of the converter: its options, the search for its camera, its results."""
 
 from collections.abc import Callable, Hashable
 from dataclasses import replace
+from pathlib import Path
 
-from napari.layers import Layer
+from napari.layers import Labels, Layer
 from psygnal import Signal
 
 from napari_fisheye._utils.progress import Progress
+from napari_fisheye.geometry import Camera, Rig
 from napari_fisheye.io import Picture
 from napari_fisheye.io.errors import describe_error
+from napari_fisheye.pipeline.camera import files
 from napari_fisheye.pipeline.camera.evidence import PostponedEvidence
 from napari_fisheye.pipeline.conversion import resolve
 from napari_fisheye.pipeline.inputs import collect_notes
@@ -22,6 +25,7 @@ from napari_fisheye.plugin.layers.info import get_frame_shape, get_info, read_ca
 from napari_fisheye.plugin.layers.scene import Scene
 from napari_fisheye.plugin.qt import messages
 from napari_fisheye.plugin.qt.background import Worker
+from napari_fisheye.plugin.reader import is_folder
 
 
 class Session:
@@ -32,11 +36,12 @@ class Session:
     settled = Signal()
     """A search has ended with a camera."""
 
-    def __init__(self, scene: Scene, source: Layer) -> None:
-        self.source, self._scene = source, scene
+    def __init__(self, scene: Scene, source: Layer, saved: list[object]) -> None:
+        self.source, self._scene, self._saved = source, scene, saved
         self.searching, self.live = Worker(), LivePanorama(scene, source)
         self.history = History()
         self.typed: dict[str, TypedText] = {}
+        self.mask_layer: Labels | None = None
         self._readers = {name: Worker() for name in ("dark", "flat", "mask")}
         self._after_search: list[Callable[[], object]] = []
         self.last_camera = sources.find_last_camera(scene, self.picture)
@@ -50,6 +55,20 @@ class Session:
     @property
     def picture(self) -> Picture:
         return self.live.picture()
+
+    @property
+    def folder(self) -> Path:
+        first = next(iter(self.picture.paths), Path())
+        return first if is_folder(first) else first.parent
+
+    @property
+    def is_saved(self) -> bool:
+        """Whether nothing of the camera would be lost with this session."""
+        return self._camera_state in self._saved
+
+    @property
+    def _camera_state(self) -> tuple[object, ...]:
+        return self.conversion.source, self.conversion.options.corrections.vignetting
 
     @property
     def workers(self) -> tuple[Worker, ...]:
@@ -69,6 +88,17 @@ class Session:
             or get_info(self.source).conversion is not published
             or read_camera(self.source.metadata) != camera
         )
+
+    def mark_saved(self) -> None:
+        self._saved.append(self._camera_state)
+
+    def save(self, path: Path) -> None:
+        """Write the camera to a file."""
+        camera, law = self.conversion.source, self.conversion.corrections_for(self.picture).law
+        assert isinstance(camera, Camera | Rig)
+        files.save_camera(path, camera, self.picture.paths, law)
+        self.mark_saved()
+        messages.inform(f"Saved {path.name}")
 
     def edit(self, edit: Edit, gesture: Hashable = None) -> None:
         """Change the options as the user asks. Changes with one `gesture` are undone together."""
@@ -142,19 +172,27 @@ class Session:
             self.searching.submit("Matching the gains", search, self._take_gains)
 
     def _take_gains(self, edit: Edit) -> None:
+        was_saved = self.is_saved
         self._apply(edit)
+        if was_saved:
+            self.mark_saved()
         if not self.searching.status:
             self.end_search()
 
-    def search(self, title: str, search: Search, by_user: bool = True) -> None:
+    def search(
+        self, title: str, search: Search, by_user: bool = True, is_from_file: bool = False
+    ) -> None:
         """Look for a camera in the background, and take it when it is found."""
 
         def take(edit: Edit) -> None:
+            is_safe = is_from_file or (self.is_saved and not by_user)
             if by_user:
                 self.edit(edit)
             else:
                 self.history.clear()  # its steps lead back to the first guess
                 self._apply(edit, show=False)
+            if is_safe:
+                self.mark_saved()
             for warning in self.conversion.warnings:
                 messages.warn(f"{self.source.name}: {warning}")
             if not self.searching.status:  # the edit may have begun a further search

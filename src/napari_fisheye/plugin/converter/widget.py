@@ -16,13 +16,14 @@ from napari_fisheye.pipeline.options import Options
 from napari_fisheye.plugin.converter import sources
 from napari_fisheye.plugin.converter.calibration import CalibrationSection
 from napari_fisheye.plugin.converter.controls import Controls
-from napari_fisheye.plugin.converter.exporter import Exporter
 from napari_fisheye.plugin.converter.levelling import LevelSection
 from napari_fisheye.plugin.converter.mask_layer import MaskLayer
 from napari_fisheye.plugin.converter.offers import Offers
 from napari_fisheye.plugin.converter.opener import Opener
 from napari_fisheye.plugin.converter.session import Session
 from napari_fisheye.plugin.converter.sources import Edit
+from napari_fisheye.plugin.converter.unsaved_work import UnsavedWork
+from napari_fisheye.plugin.converter.workspace import get_workspace
 from napari_fisheye.plugin.layers import results
 from napari_fisheye.plugin.layers.info import get_info, has_pixels, read_target, unwrap
 from napari_fisheye.plugin.layers.live_result import LiveResult
@@ -47,17 +48,19 @@ class Converter(DockWidget):
     TITLE = CONVERTER
 
     def _build(self) -> Sequence[Widget]:
-        self._sessions: dict[Layer, Session] = {}
+        self._workspace = workspace = get_workspace(self._scene)
         self._session: Session | None = None
         self._selected = 0
         """The camera of a rig whose circle the numbers show."""
         self._wanted: Layer | None = self._viewer.layers.selection.active
-        self._exporter, self._opener = Exporter(self._scene), Opener(self._scene)
+        self._exporter, self._opener = workspace.exporter, Opener(self._scene)
         self._views = get_views(self._scene)
-        self._painting = MaskLayer(self._scene, self.current)
-        self.levelling = LevelSection(self._scene, self.current, self._find_opened_result)
-        for worker in (self._exporter.worker, self._opener.worker, self.levelling.worker):
-            worker.progressed.connect(self._show_progress)
+        self._painting = MaskLayer(workspace, self.current)
+        self.levelling = LevelSection(self._scene, self.current, workspace.find_opened_result)
+        for part in (workspace, self._opener.worker, self.levelling.worker):
+            self._listen(part.progressed, self._show_progress)
+        self._listen(workspace.changed, self._show)
+        self._listen(workspace.outdated, self._on_layers)
         self._listen(self._scene.changed, self._on_scene)
         self._listen(self._views.progressed, self._show_progress)
         self._circles = Circles(self._scene, self._on_circle)
@@ -120,8 +123,8 @@ class Converter(DockWidget):
     @property
     def is_busy(self) -> bool:
         others: list[Any] = [
-            *self._sessions.values(), self._offers, self._clock, self._painting, self._views,
-            get_guides(self._scene),
+            *self._workspace.sessions.values(), self._offers, self._clock, self._painting,
+            self._views, get_guides(self._scene),
         ]  # fmt: skip
         return super().is_busy or any(other.is_busy for other in others)
 
@@ -176,7 +179,7 @@ class Converter(DockWidget):
             results.keep(layer, label)
 
     def look_around(self) -> None:
-        if (panorama := self._find_opened_result()) is not None:
+        if (panorama := self._workspace.find_opened_result()) is not None:
             self._views.begin(panorama)
         else:
             session = self.current()
@@ -205,17 +208,9 @@ class Converter(DockWidget):
         is_result = get_info(active).parent is not None or read_target(active.metadata)
         return active if is_result else self.current()
 
-    def _find_opened_result(self) -> Layer | None:
-        """The finished panorama that the active layer belongs to, if it has no fisheye source."""
-        active = self._viewer.layers.selection.active
-        root = None if active is None else self._scene.root_of(active)
-        return root if root is not None and read_target(root.metadata) else None
-
     def _workers(self) -> Iterator[Worker]:
-        yield from (self._exporter.worker, self._opener.worker, self.levelling.worker)
-        for session in self._sessions.values():
-            yield from session.workers
-        yield from self._views.workers
+        yield from (self._opener.worker, self.levelling.worker)
+        yield from (*self._workspace.workers, *self._views.workers)
 
     def _show(self) -> None:
         """Bring every control and drawing up to date."""
@@ -225,7 +220,9 @@ class Converter(DockWidget):
         parts.set_enabled(self._calibrate, session is not None)
         parts.set_enabled(self._main, session is not None)
         for part in (*self._for_any_picture, self._sections):
-            parts.set_enabled(part, session is not None or self._find_opened_result() is not None)
+            parts.set_enabled(
+                part, session is not None or self._workspace.find_opened_result() is not None
+            )
         parts.set_enabled(self._undo, bool(session and session.history.can_undo))
         parts.set_enabled(self._redo, bool(session and session.history.can_redo))
         self._convert.visible = bool(session and not (session.live.layers or session.is_busy))
@@ -289,6 +286,9 @@ class Converter(DockWidget):
 
     def _on_docked(self, window: Any) -> None:
         self._direction.attach(window)
+        if window.findChild(UnsavedWork) is None:
+            UnsavedWork(window, self._workspace)
+        self._show_progress()  # an export may be older than this dock
 
     def _on_active(self, event: Any) -> None:
         if isinstance(event.value, Image):
@@ -297,14 +297,7 @@ class Converter(DockWidget):
 
     def _follow_layers(self) -> None:
         self._layers_changed.stop()
-        choices = [layer for layer in self._viewer.layers if sources.is_source(layer)]
-        for layer in [x for x in self._sessions if x not in choices]:
-            self._sessions.pop(layer).searching.cancel()
-            layer.events.data.disconnect(self._on_layers)
-        for layer in choices:
-            if get_info(layer).awaits_conversion:
-                get_info(layer).awaits_conversion = False
-                self._session_of(layer).convert()
+        choices = self._workspace.follow_layers()
         parts.offer(self._source, choices)
         wanted, self._wanted = self._wanted, None
         if wanted is not None and wanted not in choices:
@@ -315,27 +308,13 @@ class Converter(DockWidget):
         self._on_source()
         self._show()
 
-    def _session_of(self, layer: Layer) -> Session:
-        session = self._sessions.get(layer)
-        if session is None or session.is_outdated:
-            if session is not None:
-                session.searching.cancel()
-            session = self._sessions[layer] = Session(self._scene, layer)
-            layer.events.data.connect(self._on_layers)
-            for signal in (session.changed, session.settled):
-                signal.connect(self._show)
-            for worker in session.workers:
-                worker.progressed.connect(self._show_progress)
-            self._show_progress()
-        return session
-
     def _on_source(self) -> None:
         source = self._source.value
         others = [x for x in self._source.choices if x is not source and isinstance(x, Image)]
         lenses = [("one", _ONE), ("two in this frame", _TWO)]
         parts.offer(self._lenses, others, lenses, "two, with ")
         self.calibration.follow_layers()
-        session = None if source is None else self._session_of(source)
+        session = None if source is None else self._workspace.session_of(source)
         if session is None or session is not self._session:
             self._session, self._selected = session, 0
             self._scene.choose_source(source)
@@ -351,12 +330,7 @@ class Converter(DockWidget):
             search = sources.search_pixels(session.picture, session.conversion, other == _TWO)
             session.search("Looking for the circles", search)
             return
-        back = self._sessions[other].conversion if other in self._sessions else None
-        conversions = session.conversion, back or get_info(other).conversion
-        layer, search = sources.join_layers(self._scene, [session.source, other], conversions)
-        self.select(layer)
-        self.current().search("Looking for the circles", search, by_user=False)
-        self.convert()
+        self.select(self._workspace.join(session, other))
 
     def _on_drop(self, path: Path) -> None:
         if is_folder(path) or (not formats.get_suffix(path) and formats.starts_as_video(path)):
@@ -371,17 +345,11 @@ class Converter(DockWidget):
         for worker in (self._exporter.worker, self._opener.worker, *self._views.workers):
             worker.cancel()
         self.levelling.stop()
-        for session in self._sessions.values():
+        for session in self._workspace.sessions.values():
             session.cancel()
 
-    def _may_close_window(self) -> bool:
-        return self._exporter.may_close_window()
-
     def _clean_up(self) -> None:
-        for layer, session in self._sessions.items():
-            layer.events.data.disconnect(self._on_layers)
-            session.searching.cancel()
-            session.live.finish()
+        self._workspace.pause()
         self._opener.worker.cancel()
         self.levelling.stop()
         for part in (self._circles, self._clock, self._direction, self._painting):
@@ -389,7 +357,6 @@ class Converter(DockWidget):
         self._offers.show(None)
         self.calibration.show(None)
         get_guides(self._scene).remove(hatching.draw_hatching)
-        self._exporter.on_dock_closed()
 
 
 def _describe(conversion: Conversion) -> tuple[str, str]:

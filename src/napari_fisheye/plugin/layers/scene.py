@@ -54,6 +54,7 @@ class Scene:
         self.guides: Any = None
         self.dependents = Dependents(viewer.layers)
         self.views: Any = None
+        self.workspace: Any = None
         self.last_conversions: dict[tuple[int, int], tuple[Conversion, Capture]] = {}
         """How the last photograph of each size was converted, and what took it."""
         self.is_opening_by_hand = False

@@ -1,6 +1,6 @@
 """Asking the user for a file, or for a decision."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,9 +20,10 @@ def ask_for_folder(parent: Widget, start: Path) -> Path | None:
 
 
 def ask_to_save(
-    parent: Widget, title: str, start: Path, kinds: Mapping[str, Sequence[str]]
+    parent: Any, title: str, start: Path, kinds: Mapping[str, Sequence[str]]
 ) -> Path | None:
     """A name without one of the suffixes in `kinds` gets that of the kind that was chosen."""
+    parent = getattr(parent, "native", parent)
     filters = {
         f"{kind} ({' '.join('*' + end for end in ends)})": ends for kind, ends in kinds.items()
     }
@@ -31,23 +32,37 @@ def ask_to_save(
         return next((k for k, ends in filters.items() if name.lower().endswith(tuple(ends))), None)
 
     first = filter_for(start.name) or next(iter(filters))
-    name, chosen = QFileDialog.getSaveFileName(
-        parent.native, title, str(start), ";;".join(filters), first
-    )
+    name, chosen = QFileDialog.getSaveFileName(parent, title, str(start), ";;".join(filters), first)
     if not name or filter_for(name):
         return Path(name) if name else None
     # The dialog has asked about replacing a file, but under the name as it was typed.
     path = Path(name + filters.get(chosen, filters[first])[0])
-    if path.exists() and not confirm(parent.native, f"{path.name} exists.", "Replace it", "Cancel"):
+    if path.exists() and not confirm(parent, f"{path.name} exists.", "Replace it", "Cancel"):
         return None
     return path
 
 
 def confirm(parent: Any, question: str, agreement: str, refusal: str) -> bool:
     """Ask before something is lost. Enter and Escape both refuse."""
-    box = QMessageBox(QMessageBox.Icon.Question, "Fisheye", question, parent=parent)
-    box.setTextFormat(Qt.TextFormat.PlainText)
+    box = _make_question(parent, question)
     yes = box.addButton(agreement, QMessageBox.ButtonRole.DestructiveRole)
     box.setDefaultButton(box.addButton(refusal, QMessageBox.ButtonRole.RejectRole))
     box.exec()
     return box.clickedButton() is yes
+
+
+def offer(
+    parent: Any, question: str, rescue: str, loss: str, answer: Callable[[bool], Any]
+) -> None:
+    """Ask without making the caller wait. `answer` gets False only if `loss` is clicked."""
+    box = _make_question(parent, question)
+    box.setDefaultButton(box.addButton(rescue, QMessageBox.ButtonRole.AcceptRole))
+    no = box.addButton(loss, QMessageBox.ButtonRole.DestructiveRole)
+    box.buttonClicked.connect(lambda clicked: answer(clicked is not no))
+    box.open()
+
+
+def _make_question(parent: Any, question: str) -> QMessageBox:
+    box = QMessageBox(QMessageBox.Icon.Question, "Fisheye", question, parent=parent)
+    box.setTextFormat(Qt.TextFormat.PlainText)
+    return box
