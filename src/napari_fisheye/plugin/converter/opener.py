@@ -1,4 +1,4 @@
-"""Opening what napari does not hand to our reader: a folder, or a video with an unknown suffix."""
+"""Opening pictures, also those that napari does not hand to our reader, such as a folder."""
 
 from pathlib import Path
 from typing import Any
@@ -6,15 +6,16 @@ from typing import Any
 from napari.layers import Layer
 
 from napari_fisheye._utils.progress import Progress
-from napari_fisheye.io import Picture, listing
+from napari_fisheye.io import Picture, formats, listing
 from napari_fisheye.pipeline.conversion import is_result
 from napari_fisheye.pipeline.inputs import find_shots_in, open_shots
 from napari_fisheye.pipeline.options import Options
 from napari_fisheye.plugin.layers.info import INFO_KEY
 from napari_fisheye.plugin.layers.scene import Scene
+from napari_fisheye.plugin.names import PLUGIN
 from napari_fisheye.plugin.qt import messages
 from napari_fisheye.plugin.qt.background import Worker
-from napari_fisheye.plugin.reader import make_layers
+from napari_fisheye.plugin.reader import is_folder, make_layers, make_openable
 
 
 class Opener:
@@ -23,6 +24,17 @@ class Opener:
     def __init__(self, scene: Scene) -> None:
         self._scene, self.worker = scene, Worker()
         self._waiting: list[Path] = []
+
+    def take(self, path: Path) -> bool:
+        """Open a path if it holds pictures, and say whether it does."""
+        if is_folder(path) or (not formats.get_suffix(path) and formats.starts_as_video(path)):
+            self.open(path)
+        elif formats.get_suffix(path):
+            with self._scene.treat_as_user_opened():
+                self._scene.viewer.open(make_openable(path), plugin=PLUGIN)
+        else:
+            return False
+        return True
 
     def open(self, path: Path) -> None:
         self._waiting = [*self._waiting, path] if self.worker.status else [path]

@@ -1,21 +1,23 @@
 """The main widget. It edits the options of a source, and shows what the pipeline makes of them."""
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
+from math import prod
 from pathlib import Path
 from typing import Any
 
-from magicgui.widgets import FloatSlider, FloatSpinBox, Widget
+from magicgui.widgets import CheckBox, FloatSlider, FloatSpinBox, Widget
 from napari.layers import Image, Layer
 
 from napari_fisheye.geometry import Equirect, Rig
 from napari_fisheye.geometry.rig import list_cameras
-from napari_fisheye.io import formats
 from napari_fisheye.pipeline import option_edits
 from napari_fisheye.pipeline.conversion import Conversion
 from napari_fisheye.pipeline.options import Options
 from napari_fisheye.plugin.converter import sources
 from napari_fisheye.plugin.converter.calibration import CalibrationSection
 from napari_fisheye.plugin.converter.controls import Controls
+from napari_fisheye.plugin.converter.exporter import get_layer, get_title
+from napari_fisheye.plugin.converter.keys import UndoKeys
 from napari_fisheye.plugin.converter.levelling import LevelSection
 from napari_fisheye.plugin.converter.mask_layer import MaskLayer
 from napari_fisheye.plugin.converter.offers import Offers
@@ -25,9 +27,9 @@ from napari_fisheye.plugin.converter.sources import Edit
 from napari_fisheye.plugin.converter.unsaved_work import UnsavedWork
 from napari_fisheye.plugin.converter.workspace import get_workspace
 from napari_fisheye.plugin.layers import results
-from napari_fisheye.plugin.layers.info import get_info, has_pixels, read_target, unwrap
+from napari_fisheye.plugin.layers.info import get_leading_shape, read_target, unwrap
 from napari_fisheye.plugin.layers.live_result import LiveResult
-from napari_fisheye.plugin.names import CONVERTER, PLUGIN
+from napari_fisheye.plugin.names import CONVERTER
 from napari_fisheye.plugin.overlays import hatching
 from napari_fisheye.plugin.overlays.circle import Circles
 from napari_fisheye.plugin.overlays.guides import get_guides
@@ -38,7 +40,7 @@ from napari_fisheye.plugin.qt.clock import FrameClock
 from napari_fisheye.plugin.qt.dock import DockWidget
 from napari_fisheye.plugin.qt.messages import guard_slot
 from napari_fisheye.plugin.qt.parts import button, choice, form, row, text_label
-from napari_fisheye.plugin.reader import is_folder, make_openable
+from napari_fisheye.plugin.qt.wrapping_button import WrappingButton
 from napari_fisheye.plugin.views.look_around import get_views
 
 _ONE, _TWO = "one", "two"
@@ -70,6 +72,7 @@ class Converter(DockWidget):
         self._clock = FrameClock(self._scene)
         self._direction = StatusDirection(self._scene, self._clock)
         self._offers = Offers(self._scene, self.calibration.calibrate, self.levelling.level)
+        self._keys = UndoKeys(self._viewer, self.undo, self.redo)
         self.native.setAcceptDrops(True)
         self._listen(self._viewer.layers.selection.events.active, self._on_active)
         return self._parts()
@@ -79,25 +82,29 @@ class Converter(DockWidget):
         lines, calibration = self.controls.lines_in, self.calibration
         self._source = choice("source", "Source", "The fisheye layer")
         self._source.changed.connect(guard_slot(self._on_source))
+        files = button("open", "Open…", "Open fisheye pictures or videos", self._ask_files)
         folder = button("folder", "Folder…", "Open a folder as one stack", self._ask_folder)
-        folder.max_width = 70
+        files.max_width = folder.max_width = 62
         self._lenses = choice("lenses", "Lenses", "One fisheye, or two back to back")
         self._lenses.changed.connect(guard_slot(self._on_lenses))
         self._origin = text_label("origin", "font-weight: bold;")
         self._status = text_label("status")
         self._rig_row = row(*(line[0] for line in lines("rig")))
         self._convert = button("convert", "Convert", "Make the panorama", self.convert)
-        self._undo = button("undo", "Undo", "Take back the last change of the camera", self.undo)
-        self._redo = button("redo", "Redo", "Make that change again", self.redo)
+        self._undo = button("undo", "Undo", "Take back a change of the camera (Ctrl+Z)", self.undo)
+        self._redo = button("redo", "Redo", "Make that change again (Ctrl+Shift+Z)", self.redo)
         self._calibrate = button(
             "calibrate", "Calibrate", calibration.TOOLTIP, calibration.calibrate
         )
-        self._for_any_picture: list[Any] = [
-            button("level", "Level", self.levelling.TOOLTIP, self.levelling.level),
-            button("look", "Look around", "A flat view: drag it, and scroll", self.look_around),
-            button("export", "Export…", "Write the selected result to a file", self._ask_export),
-        ]
-        level, look, export = self._for_any_picture
+        level = button("level", "Level", self.levelling.TOOLTIP, self.levelling.level)
+        look = button("look", "Look around", "A flat view: drag it, and scroll", self.look_around)
+        self._for_any_picture = level, look
+        self._export = WrappingButton(
+            "export", "To write another result, select its layer", self._ask_export
+        )
+        self._one_frame = CheckBox(
+            name="one_frame", label="This frame only", tooltip="Export only the frame in view"
+        )
         self._main = form(*lines("main"))
         detect = button("detect", "Detect", "Find the circle in the pixels", self.detect)
         keep = button("keep", "Keep", "Keep this result; the next is a new layer", self.keep)
@@ -115,9 +122,9 @@ class Converter(DockWidget):
             output=[form(*lines("output")), keep, advanced],
         )  # fmt: skip
         return [
-            row(self._source, folder), self._origin, self._offers.widget, self._convert,
-            row(self._calibrate, level, look), self._main, row(self._undo, self._redo, export),
-            self._status, self._clock.label, self._sections,
+            row(self._source, files, folder), self._origin, self._offers.widget, self._convert,
+            row(self._calibrate, level, look), self._main, row(self._undo, self._redo),
+            self._export, self._one_frame, self._status, self._clock.label, self._sections,
         ]  # fmt: skip
 
     @property
@@ -153,10 +160,12 @@ class Converter(DockWidget):
         session.search("Looking for the circle", search)
 
     def undo(self) -> None:
-        self.current().undo()
+        if self._session and self.current().history.can_undo:
+            self.current().undo()
 
     def redo(self) -> None:
-        self.current().redo()
+        if self._session and self.current().history.can_redo:
+            self.current().redo()
 
     def keep(self) -> None:
         """Leave the selected view, or else the panorama, as it is from now on."""
@@ -189,12 +198,18 @@ class Converter(DockWidget):
         """Open a folder as one stack, or a file whose suffix does not tell its format."""
         self._opener.open(path)
 
-    def export(self, path: Path | str) -> None:
-        """Write every frame of the selected result, or else of the source's panorama."""
-        self._exporter.export(self._to_export(), Path(path))
+    def export(self, path: Path | str, one_frame: bool = False) -> None:
+        """Write the selected result, or else the source's panorama."""
+        self._exporter.export(self._to_export(), Path(path), one_frame)
 
     def _ask_export(self) -> None:
-        self._exporter.ask(self, self._to_export())
+        one_frame = self._one_frame.value and not self._one_frame.native.isHidden()
+        self._exporter.ask(self, self._to_export(), one_frame)
+
+    def _ask_files(self) -> None:
+        for path in dialogs.ask_for_files(self, self._session.folder if self._session else Path()):
+            with messages.show_errors():
+                self._on_drop(path)
 
     def _ask_folder(self) -> None:
         paths = self._session.picture.paths if self._session else ()
@@ -202,11 +217,7 @@ class Converter(DockWidget):
             self.open_path(folder)
 
     def _to_export(self) -> Session | Layer:
-        active = self._viewer.layers.selection.active
-        if active is None or not has_pixels(active) or get_info(active).role == results.PANORAMA:
-            return self.current()
-        is_result = get_info(active).parent is not None or read_target(active.metadata)
-        return active if is_result else self.current()
+        return self._exporter.find_selected() or self.current()
 
     def _workers(self) -> Iterator[Worker]:
         yield from (self._opener.worker, self.levelling.worker)
@@ -226,6 +237,10 @@ class Converter(DockWidget):
         parts.set_enabled(self._undo, bool(session and session.history.can_undo))
         parts.set_enabled(self._redo, bool(session and session.history.can_redo))
         self._convert.visible = bool(session and not (session.live.layers or session.is_busy))
+        subject = self._exporter.find_selected() or session
+        parts.set_enabled(self._export, subject is not None)
+        self._export.show_text(f"Export {get_title(subject)}…" if subject else "Export…")
+        self._one_frame.visible = bool(subject and prod(get_leading_shape(get_layer(subject))) > 1)
         self._offers.show(session)
         self._painting.show(session)
         self.calibration.show(session)
@@ -293,7 +308,7 @@ class Converter(DockWidget):
     def _on_active(self, event: Any) -> None:
         if isinstance(event.value, Image):
             self._wanted = event.value
-            self._on_layers()
+        self._on_layers()
 
     def _follow_layers(self) -> None:
         self._layers_changed.stop()
@@ -333,12 +348,7 @@ class Converter(DockWidget):
         self.select(self._workspace.join(session, other))
 
     def _on_drop(self, path: Path) -> None:
-        if is_folder(path) or (not formats.get_suffix(path) and formats.starts_as_video(path)):
-            self.open_path(path)
-        elif formats.get_suffix(path):
-            with self._scene.treat_as_user_opened():
-                self._viewer.open(make_openable(path), plugin=PLUGIN)
-        else:
+        if not self._opener.take(path):
             self.calibration.load(path)
 
     def _on_cancel(self) -> None:
@@ -352,7 +362,7 @@ class Converter(DockWidget):
         self._workspace.pause()
         self._opener.worker.cancel()
         self.levelling.stop()
-        for part in (self._circles, self._clock, self._direction, self._painting):
+        for part in (self._circles, self._clock, self._direction, self._painting, self._keys):
             part.close()
         self._offers.show(None)
         self.calibration.show(None)

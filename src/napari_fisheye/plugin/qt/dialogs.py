@@ -14,6 +14,11 @@ def ask_to_open(parent: Widget, title: str, folder: Path, kinds: str = "") -> Pa
     return Path(name) if name else None
 
 
+def ask_for_files(parent: Widget, folder: Path) -> list[Path]:
+    names, _ = QFileDialog.getOpenFileNames(parent.native, "Open", str(folder))
+    return [Path(name) for name in names]
+
+
 def ask_for_folder(parent: Widget, start: Path) -> Path | None:
     name = QFileDialog.getExistingDirectory(parent.native, "Open a folder as one stack", str(start))
     return Path(name) if name else None

@@ -31,6 +31,8 @@ class DerivedView(LiveResult):
         """For a finished panorama that is to be levelled, where up lies in it."""
         self._basis: Hashable = None
         """That of the conversion which was last asked for."""
+        self.is_awaited = False
+        """The user has asked for it, so it is selected when it comes. Export then writes it."""
 
     def make(self, output: OutputOptions, is_moving: bool = False) -> None:
         """Show the view that `output` describes. One that `is_moving` gets a preview first."""
@@ -64,6 +66,8 @@ class DerivedView(LiveResult):
         if layer is not None and conversion is self._conversion:
             root, remake = self._scene.root_of(source), partial(self._remake, source)
             self._scene.dependents.track(layer, root, self._basis, remake)
+        if layer is not None and self.is_awaited:
+            self.is_awaited, self._scene.viewer.layers.selection.active = False, layer
 
     def _remake(self, channel: Layer) -> None:
         if channel is self.source:  # which makes the other channels with it
@@ -86,20 +90,23 @@ class DerivedViews:
     def workers(self) -> Iterator[Worker]:
         return (view.converting for view in self._views.values())
 
-    def make(self, image: Layer, output: OutputOptions, is_moving: bool = False) -> None:
+    def make(self, image: Layer, output: OutputOptions) -> None:
         """Make or update a view of the picture that `image` shows."""
         scene, role = self._scene, TARGETS[output.to].title
         if output.to == "original" and scene.parent_of(image) is None:
             image = scene.find_result(image, PANORAMA) or image
         elif get_info(image).role not in ("", PANORAMA, LEVEL):
             image = scene.root_of(image)  # a view of a view would lose detail twice
-        self._view_of(image, role).make(output, is_moving)
+        view = self._view_of(image, role)
+        view.make(output)
+        view.is_awaited = True
 
     def level(self, panorama: Layer, up: MeasuredUp) -> None:
         """Make or update an upright copy of a finished panorama."""
         view = self._view_of(panorama, LEVEL)
         view.up = up
         view.make(OutputOptions())
+        view.is_awaited = True
 
     def _view_of(self, image: Layer, role: str) -> DerivedView:
         if (image, role) not in self._views:

@@ -39,8 +39,8 @@ class LookAround(DerivedViews):
         scene.viewer.mouse_drag_callbacks.append(self._on_drag)
         scene.viewer.mouse_wheel_callbacks.append(self._on_wheel)
 
-    def make(self, image: Layer, output: OutputOptions, is_moving: bool = False) -> None:
-        super().make(image, output, is_moving)
+    def make(self, image: Layer, output: OutputOptions) -> None:
+        super().make(image, output)
         get_guides(self._scene).add(self._paint_outlines)
 
     def begin(self, image: Layer) -> None:
