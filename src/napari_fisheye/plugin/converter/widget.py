@@ -22,13 +22,12 @@ from napari_fisheye.plugin.converter.levelling import LevelSection
 from napari_fisheye.plugin.converter.mask_layer import MaskLayer
 from napari_fisheye.plugin.converter.offers import Offers
 from napari_fisheye.plugin.converter.opener import Opener
+from napari_fisheye.plugin.converter.other_views import OtherViews
 from napari_fisheye.plugin.converter.session import Session
 from napari_fisheye.plugin.converter.sources import Edit
 from napari_fisheye.plugin.converter.unsaved_work import UnsavedWork
 from napari_fisheye.plugin.converter.workspace import get_workspace
-from napari_fisheye.plugin.layers import results
 from napari_fisheye.plugin.layers.info import get_leading_shape, read_target, unwrap
-from napari_fisheye.plugin.layers.live_result import LiveResult
 from napari_fisheye.plugin.names import CONVERTER
 from napari_fisheye.plugin.overlays import hatching
 from napari_fisheye.plugin.overlays.circle import Circles
@@ -59,6 +58,7 @@ class Converter(DockWidget):
         self._views = get_views(self._scene)
         self._painting = MaskLayer(workspace, self.current)
         self.levelling = LevelSection(self._scene, self.current, workspace.find_opened_result)
+        self.other_views = OtherViews(workspace, self.current)
         for part in (workspace, self._opener.worker, self.levelling.worker):
             self._listen(part.progressed, self._show_progress)
         self._listen(workspace.changed, self._show)
@@ -120,6 +120,7 @@ class Converter(DockWidget):
             ],
             calibration=calibration.parts,
             output=[form(*lines("output")), keep, advanced],
+            other_views=self.other_views.parts,
         )  # fmt: skip
         return [
             row(self._source, files, folder), self._origin, self._offers.widget, self._convert,
@@ -169,30 +170,10 @@ class Converter(DockWidget):
 
     def keep(self) -> None:
         """Leave the selected view, or else the panorama, as it is from now on."""
-        active = self._viewer.layers.selection.active
-        if active is not None and (view := self._views.behind(active)):
-            self._keep(view, "kept")
-            return
-        session = self.current()
-        if not session.live.layers:
-            raise ValueError("There is no panorama to keep; press Convert first.")
-        shown = option_edits.resolve_settings(session.conversion, session.picture)
-        self._keep(session.live, f"{shown['fov']:.4g}° {shown['projection']}")
-
-    def _keep(self, live: LiveResult, label: str) -> None:
-        for layer in live.layers:
-            layer.as_layer_data_tuple()  # completes a preview
-        live.stop()
-        for layer in live.layers:
-            self._scene.dependents.forget(layer)
-            results.keep(layer, label)
+        self._workspace.keep(self.current)
 
     def look_around(self) -> None:
-        if (panorama := self._workspace.find_opened_result()) is not None:
-            self._views.begin(panorama)
-        else:
-            session = self.current()
-            session.once_converted(lambda: self._views.begin(session.source))
+        self.other_views.look_around()
 
     def open_path(self, path: Path) -> None:
         """Open a folder as one stack, or a file whose suffix does not tell its format."""
@@ -364,6 +345,7 @@ class Converter(DockWidget):
         self.levelling.stop()
         for part in (self._circles, self._clock, self._direction, self._painting, self._keys):
             part.close()
+        self.other_views.close()
         self._offers.show(None)
         self.calibration.show(None)
         get_guides(self._scene).remove(hatching.draw_hatching)

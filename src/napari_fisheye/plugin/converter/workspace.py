@@ -1,18 +1,22 @@
 """The converter's work in one viewer. It outlives the dock, so closing that loses nothing."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 from weakref import WeakSet
 
 from napari.layers import Layer
 from psygnal import Signal
 
+from napari_fisheye.pipeline import option_edits
 from napari_fisheye.plugin.converter import sources
 from napari_fisheye.plugin.converter.exporter import Exporter
 from napari_fisheye.plugin.converter.session import Session
+from napari_fisheye.plugin.layers import results
 from napari_fisheye.plugin.layers.info import get_info, read_target
+from napari_fisheye.plugin.layers.live_result import LiveResult
 from napari_fisheye.plugin.layers.scene import Scene
 from napari_fisheye.plugin.qt.background import Worker
+from napari_fisheye.plugin.views.look_around import get_views
 
 
 def get_workspace(scene: Scene) -> "Workspace":
@@ -88,6 +92,24 @@ class Workspace:
         session.search("Looking for the circles", search, by_user=False)
         session.convert()
         return layer
+
+    def keep(self, current: Callable[[], Session]) -> None:
+        """Leave the selected view, or else the source's panorama, as it is from now on."""
+        active = self.scene.viewer.layers.selection.active
+        live: LiveResult | None = None if active is None else get_views(self.scene).behind(active)
+        label = "kept"
+        if live is None:
+            session = current()
+            shown = option_edits.resolve_settings(session.conversion, session.picture)
+            live, label = session.live, f"{shown['fov']:.4g}° {shown['projection']}"
+        if not live.layers:
+            raise ValueError("There is no panorama to keep; press Convert first.")
+        for layer in live.layers:
+            layer.as_layer_data_tuple()  # completes a preview
+        live.stop()
+        for layer in live.layers:
+            self.scene.dependents.forget(layer)
+            results.keep(layer, label)
 
     def pause(self) -> None:
         """Stop the searches. A source that has only its first guess will start anew."""
