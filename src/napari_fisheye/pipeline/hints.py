@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from napari_fisheye.geometry import Camera
+from napari_fisheye.geometry import Camera, Rig
 from napari_fisheye.io import Picture, formats
+from napari_fisheye.pipeline.camera.result import Calibration
 from napari_fisheye.pipeline.options import Options
 
 # Neighbouring columns of a photograph correlate by 0.9 and more, and unrelated ones by far less.
@@ -60,6 +61,11 @@ def shows_edges(picture: Picture, camera: Camera) -> bool:
     from napari_fisheye.calibration.fit.edges import has_straight_edges
 
     return has_straight_edges(picture.stack.read(len(picture.stack) // 2), camera)
+
+
+def is_plain_pair(calibration: Calibration) -> bool:
+    """Whether two lenses were found so surely that they are joined without a question."""
+    return isinstance(calibration.camera, Rig) and calibration.circle == "found"
 
 
 def _may_be_panorama(picture: Picture, options: Options) -> bool:

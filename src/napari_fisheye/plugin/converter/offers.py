@@ -8,6 +8,7 @@ from weakref import WeakKeyDictionary
 from napari_fisheye.calibration.presets import suggest_preset
 from napari_fisheye.geometry import Camera, Rig
 from napari_fisheye.pipeline import hints, option_edits
+from napari_fisheye.pipeline.conversion import Conversion
 from napari_fisheye.plugin.converter import sources
 from napari_fisheye.plugin.converter.session import Session
 from napari_fisheye.plugin.layers.scene import Scene
@@ -57,8 +58,8 @@ class Offers:
         options, source = conversion.options.camera, conversion.source
         calibration = conversion.calibration
         assert calibration is not None
-        if session.last_camera and calibration.origin is None and not session.history.can_undo:
-            edit = partial(option_edits.with_camera_of, other=session.last_camera)
+        if (last := session.last_camera) and _is_better(last, session):
+            edit = partial(option_edits.with_camera_of, other=last)
             return Offer("Use the last photograph's camera", partial(session.edit, edit))
         if isinstance(source, Rig):
             is_open = conversion.origin and "up" in (conversion.origin.assumed or ())
@@ -117,3 +118,15 @@ class Offers:
         return partial(
             session.edit, lambda now: option_edits.edit_setting(now, session.picture, name, value)
         )
+
+
+def _is_better(last: Conversion, session: Session) -> bool:
+    """Whether the last photograph's camera knows more than the one that was found by itself."""
+    now = session.conversion
+    assert now.calibration is not None
+    if now.calibration.origin is None:
+        return not session.history.can_undo
+    # Two lenses were joined. That is as good as the last join, unless the user has improved it.
+    is_improved = last.origin is not None and last.origin.kind in ("given", "file")
+    is_joined = isinstance(now.source, Rig) and now.calibration.is_fitted
+    return is_improved and is_joined and session.is_saved and now.source != last.source

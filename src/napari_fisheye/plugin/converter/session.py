@@ -1,6 +1,7 @@
 """One source of the converter: its options, the search for its camera, its results."""
 
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,8 +10,10 @@ from psygnal import Signal
 
 from napari_fisheye._utils.progress import Progress
 from napari_fisheye.geometry import Camera, Rig
+from napari_fisheye.geometry.rig import list_cameras
 from napari_fisheye.io import Picture
 from napari_fisheye.io.errors import describe_error
+from napari_fisheye.pipeline import hints
 from napari_fisheye.pipeline.camera import files
 from napari_fisheye.pipeline.camera.evidence import PostponedEvidence
 from napari_fisheye.pipeline.conversion import resolve
@@ -49,6 +52,7 @@ class Session:
         self.conversion, search = sources.start_conversion(scene, source)
         self._first_published = get_info(source).conversion
         self._first_camera = read_camera(source.metadata)
+        self._beside = _find_file_beside(self.picture)
         if search:
             self.search("Looking for the circle", search, by_user=False)
 
@@ -60,6 +64,13 @@ class Session:
     def folder(self) -> Path:
         first = next(iter(self.picture.paths), Path())
         return first if is_folder(first) else first.parent
+
+    @property
+    def camera_file(self) -> Path | None:
+        """The camera file beside the picture, for as long as its lenses are in use."""
+        path, lenses = self._beside
+        calibration = self.conversion.calibration
+        return path if calibration and list_cameras(calibration.camera) == lenses else None
 
     @property
     def is_saved(self) -> bool:
@@ -193,14 +204,40 @@ class Session:
                 self._apply(edit, show=False)
             if is_safe:
                 self.mark_saved()
-            for warning in self.conversion.warnings:
-                messages.warn(f"{self.source.name}: {warning}")
-            if not self.searching.status:  # the edit may have begun a further search
-                self.end_search()
-            self.settled.emit()
+            calibration = self.conversion.calibration
+            if not by_user and calibration and calibration.has_twin:
+                self._join_lenses()
+            else:
+                self._announce_found()
 
         self._after_search = []
         self.searching.submit(title, search, take)
+
+    def _join_lenses(self) -> None:
+        """Two plain circles are joined, as a step that Undo takes back. Others are only offered."""
+        search = sources.search_pixels(self.picture, self.conversion, dual=True)
+
+        def take(edit: Edit) -> None:
+            found, was_saved = edit(self.conversion).camera.given, self.is_saved
+            if found and hints.is_plain_pair(found):
+                self.edit(edit)
+                if was_saved:
+                    self.mark_saved()
+            self._announce_found()
+
+        def fail(error: Exception) -> None:
+            self._announce_found()
+            if not isinstance(error, ValueError):
+                raise error
+
+        self.searching.submit("Joining the lenses", search, take, fail)
+
+    def _announce_found(self) -> None:
+        for warning in self.conversion.warnings:
+            messages.warn(f"{self.source.name}: {warning}")
+        if not self.searching.status:  # the edit may have begun a further search
+            self.end_search()
+        self.settled.emit()
 
     def end_search(self) -> None:
         """The camera is settled, by the search or by the user, so do what waited for it."""
@@ -250,3 +287,11 @@ class Session:
         if conversion := self.live.undo_preview():
             self.conversion = conversion
             self.changed.emit()
+
+
+def _find_file_beside(picture: Picture) -> tuple[Path | None, object]:
+    with suppress(ValueError, OSError):  # the conversion has already told of a bad file
+        if picture.paths and (path := files.find_beside(picture.paths[0])):
+            camera = files.load_calibration(path).camera
+            return path, list_cameras(camera.for_frame(picture.frame_shape))
+    return None, None

@@ -8,7 +8,7 @@ from typing import Any
 from magicgui.widgets import CheckBox, FloatSlider, FloatSpinBox, Widget
 from napari.layers import Image, Layer
 
-from napari_fisheye.geometry import Equirect, Rig
+from napari_fisheye.geometry import Rig
 from napari_fisheye.geometry.rig import list_cameras
 from napari_fisheye.pipeline import option_edits
 from napari_fisheye.pipeline.conversion import Conversion
@@ -17,7 +17,7 @@ from napari_fisheye.plugin.converter import sources
 from napari_fisheye.plugin.converter.calibration import CalibrationSection
 from napari_fisheye.plugin.converter.controls import Controls
 from napari_fisheye.plugin.converter.exporter import get_layer, get_title
-from napari_fisheye.plugin.converter.keys import UndoKeys
+from napari_fisheye.plugin.converter.keys import bind_key
 from napari_fisheye.plugin.converter.levelling import LevelSection
 from napari_fisheye.plugin.converter.mask_layer import MaskLayer
 from napari_fisheye.plugin.converter.offers import Offers
@@ -25,6 +25,7 @@ from napari_fisheye.plugin.converter.opener import Opener
 from napari_fisheye.plugin.converter.other_views import OtherViews
 from napari_fisheye.plugin.converter.session import Session
 from napari_fisheye.plugin.converter.sources import Edit
+from napari_fisheye.plugin.converter.summary import Summary
 from napari_fisheye.plugin.converter.unsaved_work import UnsavedWork
 from napari_fisheye.plugin.converter.workspace import get_workspace
 from napari_fisheye.plugin.layers.info import get_leading_shape, read_target, unwrap
@@ -38,7 +39,7 @@ from napari_fisheye.plugin.qt.background import Worker
 from napari_fisheye.plugin.qt.clock import FrameClock
 from napari_fisheye.plugin.qt.dock import DockWidget
 from napari_fisheye.plugin.qt.messages import guard_slot
-from napari_fisheye.plugin.qt.parts import button, choice, form, row, text_label
+from napari_fisheye.plugin.qt.parts import button, choice, form, row
 from napari_fisheye.plugin.qt.wrapping_button import WrappingButton
 from napari_fisheye.plugin.views.look_around import get_views
 
@@ -53,7 +54,8 @@ class Converter(DockWidget):
         self._session: Session | None = None
         self._selected = 0
         """The camera of a rig whose circle the numbers show."""
-        self._wanted: Layer | None = self._viewer.layers.selection.active
+        active = self._viewer.layers.selection.active
+        self._wanted = active if isinstance(active, Image) else workspace.chosen or active
         self._exporter, self._opener = workspace.exporter, Opener(self._scene)
         self._views = get_views(self._scene)
         self._painting = MaskLayer(workspace, self.current)
@@ -72,7 +74,10 @@ class Converter(DockWidget):
         self._clock = FrameClock(self._scene)
         self._direction = StatusDirection(self._scene, self._clock)
         self._offers = Offers(self._scene, self.calibration.calibrate, self.levelling.level)
-        self._keys = UndoKeys(self._viewer, self.undo, self.redo)
+        self._unbind = (
+            bind_key(self._viewer, "Z", self.undo),
+            bind_key(self._viewer, "Shift-Z", self.redo),
+        )
         self.native.setAcceptDrops(True)
         self._listen(self._viewer.layers.selection.events.active, self._on_active)
         return self._parts()
@@ -87,8 +92,7 @@ class Converter(DockWidget):
         files.max_width = folder.max_width = 62
         self._lenses = choice("lenses", "Lenses", "One fisheye, or two back to back")
         self._lenses.changed.connect(guard_slot(self._on_lenses))
-        self._origin = text_label("origin", "font-weight: bold;")
-        self._status = text_label("status")
+        self._summary = Summary()
         self._rig_row = row(*(line[0] for line in lines("rig")))
         self._convert = button("convert", "Convert", "Make the panorama", self.convert)
         self._undo = button("undo", "Undo", "Take back a change of the camera (Ctrl+Z)", self.undo)
@@ -123,9 +127,10 @@ class Converter(DockWidget):
             other_views=self.other_views.parts,
         )  # fmt: skip
         return [
-            row(self._source, files, folder), self._origin, self._offers.widget, self._convert,
-            row(self._calibrate, level, look), self._main, row(self._undo, self._redo),
-            self._export, self._one_frame, self._status, self._clock.label, self._sections,
+            row(self._source, files, folder), *self._summary.head, self._offers.widget,
+            self._convert, row(self._calibrate, level, look), self._main,
+            row(self._undo, self._redo), self._export, self._one_frame, self._summary.status,
+            self._clock.label, self._sections,
         ]  # fmt: skip
 
     @property
@@ -222,12 +227,12 @@ class Converter(DockWidget):
         parts.set_enabled(self._export, subject is not None)
         self._export.show_text(f"Export {get_title(subject)}…" if subject else "Export…")
         self._one_frame.visible = bool(subject and prod(get_leading_shape(get_layer(subject))) > 1)
+        self._summary.show(session)
         self._offers.show(session)
         self._painting.show(session)
         self.calibration.show(session)
         if session is None:
-            self._origin.value, self._rig_row.visible = "", False
-            self._status.value = "Open a fisheye image or a folder, or File > Open Sample."
+            self._rig_row.visible = False
             self._circles.hide()
             return
         conversion = session.conversion
@@ -240,7 +245,6 @@ class Converter(DockWidget):
         self.controls.show(shown | {"selected": self._selected + 1}, session.typed)
         with self._lenses.changed.blocked():
             self._lenses.value = _TWO if len(cameras) > 1 else _ONE
-        self._origin.value, self._status.value = _describe(conversion)
         is_guessed = conversion.calibration and conversion.calibration.circle == "guessed"
         self._circles.show(session.source, cameras, bool(is_guessed), shown["locked"])
 
@@ -313,6 +317,7 @@ class Converter(DockWidget):
         session = None if source is None else self._workspace.session_of(source)
         if session is None or session is not self._session:
             self._session, self._selected = session, 0
+            self._workspace.chosen = source
             self._scene.choose_source(source)
             self._clock.follow(source)
             self._show()
@@ -343,22 +348,10 @@ class Converter(DockWidget):
         self._workspace.pause()
         self._opener.worker.cancel()
         self.levelling.stop()
-        for part in (self._circles, self._clock, self._direction, self._painting, self._keys):
+        for part in (self._circles, self._clock, self._direction, self._painting, self.other_views):
             part.close()
-        self.other_views.close()
+        for unbind in self._unbind:
+            unbind()
         self._offers.show(None)
         self.calibration.show(None)
         get_guides(self._scene).remove(hatching.draw_hatching)
-
-
-def _describe(conversion: Conversion) -> tuple[str, str]:
-    """The bold line, and the text below the controls. A fit's notes are under Calibration."""
-    origin, target = conversion.origin, conversion.target
-    is_doubted = origin and origin.doubts and origin.kind in ("fit", "file")
-    notes = () if conversion.calibration and conversion.calibration.is_fitted else conversion.notes
-    step = f", {target.steps[1]:.3g}° each" if isinstance(target, Equirect) else ""
-    remarks = map(messages.as_sentence, (*conversion.warnings, *notes))
-    return (
-        f"{origin}{'; see the warning below' if is_doubted else ''}",
-        " ".join([*remarks, f"{target.shape[1]} by {target.shape[0]} pixels{step}."]),
-    )

@@ -37,6 +37,8 @@ class Workspace:
     def __init__(self, scene: Scene) -> None:
         self.scene, self.exporter = scene, Exporter(scene)
         self.sessions: dict[Layer, Session] = {}
+        self.chosen: Layer | None = None
+        """The source that a new dock returns to."""
         self.masks: WeakSet[Layer] = WeakSet()
         """The layers that have served as masks."""
         self._saved: list[object] = []
@@ -128,5 +130,6 @@ class Workspace:
         self.outdated.emit()
 
     def _on_removed(self, event: Any) -> None:
+        self.chosen = None if event.value is self.chosen else self.chosen
         if event.value in self.sessions:
             self.removed.emit(self._drop(event.value))
