@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from napari_fisheye.geometry import Camera, Rig
+from napari_fisheye.geometry import Camera
 from napari_fisheye.io import Picture, formats
+from napari_fisheye.pipeline.camera.evidence import sample_picture
 from napari_fisheye.pipeline.camera.result import Calibration
 from napari_fisheye.pipeline.options import Options
 
@@ -63,9 +64,14 @@ def shows_edges(picture: Picture, camera: Camera) -> bool:
     return has_straight_edges(picture.stack.read(len(picture.stack) // 2), camera)
 
 
-def is_plain_pair(calibration: Calibration) -> bool:
-    """Whether two lenses were found so surely that they are joined without a question."""
-    return isinstance(calibration.camera, Rig) and calibration.circle == "found"
+def is_plain_pair(picture: Picture, pair: Calibration) -> bool:
+    """Whether two lenses are joined without a question: their seam fits, or both rims are clear."""
+    from napari_fisheye.calibration.detect.pair import find_two_circles
+
+    if pair.circle == "found":
+        return True
+    circles = find_two_circles(sample_picture(picture), picture.pixel_aspect, picture.parts)[2]
+    return all(circle.confident for circle in circles)
 
 
 def _may_be_panorama(picture: Picture, options: Options) -> bool:

@@ -1,7 +1,7 @@
 """One source of the converter: its options, the search for its camera, its results."""
 
-from collections.abc import Callable, Hashable
-from contextlib import suppress
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -103,6 +103,14 @@ class Session:
     def mark_saved(self) -> None:
         self._saved.append(self._camera_state)
 
+    @contextmanager
+    def _by_itself(self) -> Iterator[None]:
+        """A change that the user has not made is no work to be lost."""
+        was_saved = self.is_saved
+        yield
+        if was_saved:
+            self.mark_saved()
+
     def save(self, path: Path) -> None:
         """Write the camera to a file."""
         camera, law = self.conversion.source, self.conversion.corrections_for(self.picture).law
@@ -183,10 +191,8 @@ class Session:
             self.searching.submit("Matching the gains", search, self._take_gains)
 
     def _take_gains(self, edit: Edit) -> None:
-        was_saved = self.is_saved
-        self._apply(edit)
-        if was_saved:
-            self.mark_saved()
+        with self._by_itself():
+            self._apply(edit)
         if not self.searching.status:
             self.end_search()
 
@@ -196,13 +202,13 @@ class Session:
         """Look for a camera in the background, and take it when it is found."""
 
         def take(edit: Edit) -> None:
-            is_safe = is_from_file or (self.is_saved and not by_user)
             if by_user:
                 self.edit(edit)
             else:
                 self.history.clear()  # its steps lead back to the first guess
-                self._apply(edit, show=False)
-            if is_safe:
+                with self._by_itself():
+                    self._apply(edit, show=False)
+            if is_from_file:
                 self.mark_saved()
             calibration = self.conversion.calibration
             if not by_user and calibration and calibration.has_twin:
@@ -215,22 +221,22 @@ class Session:
 
     def _join_lenses(self) -> None:
         """Two plain circles are joined, as a step that Undo takes back. Others are only offered."""
-        search = sources.search_pixels(self.picture, self.conversion, dual=True)
+        picture, single = self.picture, self.conversion
 
-        def take(edit: Edit) -> None:
-            found, was_saved = edit(self.conversion).camera.given, self.is_saved
-            if found and hints.is_plain_pair(found):
-                self.edit(edit)
-                if was_saved:
-                    self.mark_saved()
+        def search(progress: Progress) -> Edit | None:
+            with suppress(ValueError):  # accepting the offer gives the reason
+                edit = sources.search_pixels(picture, single, dual=True)(progress)
+                if (pair := edit(single).camera.given) and hints.is_plain_pair(picture, pair):
+                    return edit
+            return None
+
+        def take(edit: Edit | None) -> None:
+            if edit:
+                with self._by_itself():
+                    self.edit(edit)
             self._announce_found()
 
-        def fail(error: Exception) -> None:
-            self._announce_found()
-            if not isinstance(error, ValueError):
-                raise error
-
-        self.searching.submit("Joining the lenses", search, take, fail)
+        self.searching.submit("Joining the lenses", search, take)
 
     def _announce_found(self) -> None:
         for warning in self.conversion.warnings:
