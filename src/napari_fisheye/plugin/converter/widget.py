@@ -86,6 +86,7 @@ class Converter(DockWidget):
         """What a newcomer needs first is on top, and all the rest is folded."""
         lines, calibration = self.controls.lines_in, self.calibration
         self._source = choice("source", "Source", "The fisheye layer")
+        self._source.native.setMinimumContentsLength(4)  # it shares its row with two buttons
         self._source.changed.connect(guard_slot(self._on_source))
         files = button("open", "Open…", "Open fisheye pictures or videos", self._ask_files)
         folder = button("folder", "Folder…", "Open a folder as one stack", self._ask_folder)

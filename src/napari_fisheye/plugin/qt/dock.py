@@ -101,9 +101,6 @@ class DockWidget(Container):
     def _on_drop(self, path: Path) -> None:
         raise NotImplementedError
 
-    def _may_close_window(self) -> bool:
-        return True
-
     def _end(self) -> None:
         if not self._is_closed:
             self._is_closed = True
@@ -129,8 +126,7 @@ class DockWidget(Container):
             self._viewer.window.remove_dock_widget(old)
         if isinstance(window, QMainWindow):
             self._on_docked(window)
-            for watched in (dock, window):
-                watched.installEventFilter(self._watcher)
+            dock.installEventFilter(self._watcher)
             for other in (widget._dock for widget in self._scene.widgets.values()):
                 if other not in (None, dock) and not other.isFloating():
                     window.tabifyDockWidget(other, dock)
@@ -170,7 +166,7 @@ class DockWidget(Container):
 
 
 class _Watcher(QObject):
-    """Follows the widget, its dock and its window, since napari tells a widget nothing of them."""
+    """Follows the widget and its dock, since napari tells a widget nothing of them."""
 
     def __init__(self, widget: DockWidget) -> None:
         super().__init__(widget.native)
@@ -183,13 +179,9 @@ class _Watcher(QObject):
         with show_errors():
             if watched is widget.native:
                 return self._on_widget(widget, event)
-            if isinstance(watched, QDockWidget):
-                # napari's menu hides a dock that is open, even one that lies behind another tab.
-                if kind == QEvent.Type.HideToParent and is_called_from("_toggle_or_get_widget"):
-                    widget._bring_forward.start()
-            elif kind == QEvent.Type.Close and not widget._may_close_window():
-                event.ignore()
-                return True
+            # napari's menu hides a dock that is open, even one that lies behind another tab.
+            if kind == QEvent.Type.HideToParent and is_called_from("_toggle_or_get_widget"):
+                widget._bring_forward.start()
         return False
 
     def _on_widget(self, widget: DockWidget, event: Any) -> bool:
