@@ -4,22 +4,18 @@ import threading
 from itertools import pairwise
 
 import numpy as np
-import pytest
 import tifffile
 from napari._app_model import get_app_model
 from napari.layers import Image
-from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog
 
-from napari_fisheye import Rig, read
+from napari_fisheye import Camera, Rig, read
 from napari_fisheye.pipeline.camera import circle as circle_step
 from napari_fisheye.plugin.converter import Converter
 from napari_fisheye.plugin.names import PLUGIN
 from napari_fisheye.plugin.overlays.guides import LABELS, LINES
-from napari_fisheye.plugin.qt import dialogs
 from tests.helpers import degrees_apart, read_image
 from tests.plugin.driving import box, control, labels_in, overlap, take
-from tests.plugin.test_converter import gated
 
 
 def open_by_hand(user, *paths):
@@ -82,9 +78,13 @@ def test_calibrate_names_what_is_lacking(user, converter, disc, notices):
     assert "Trace edges" in take(notices, "error")[0]
 
 
-def test_two_lenses_are_offered_and_a_lying_sphere_is_stood_up(user, converter, data, notices):
+def test_two_lenses_are_joined_and_a_lying_sphere_is_stood_up(user, converter, data, notices):
     halves = [read_image(data / f"dual/theta_{side}_hike.jpg") for side in ("front", "back")]
     _, panorama = user.converted(converter, np.hstack(halves)[::2, ::2])
+    assert isinstance(panorama.metadata["camera"], Rig)
+    assert not any("two circles" in text for text in take(notices, "warning"))
+    user.press(converter, "undo")
+    assert isinstance(panorama.metadata["camera"], Camera)
     assert "Two lenses" in control(converter, "offer").text
     user.press(converter, "offer")
     assert isinstance(panorama.metadata["camera"], Rig)
@@ -145,26 +145,3 @@ def test_a_name_without_a_suffix_takes_the_filters(user, converter, disc, tmp_pa
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: answer)
     user.press(converter, "export")
     assert read(tmp_path / "night.2.png").view.shape == (160, 320)
-
-
-@pytest.mark.parametrize("closed", ["dock", "window"])
-@pytest.mark.parametrize("discard", [False, True])
-def test_closing_asks_about_an_export(
-    user, converter, disc, tmp_path, monkeypatch, closed, discard
-):
-    gate, questions = threading.Event(), []
-    gate.set()
-    user.converted(converter, gated(disc, 6, gate, 3), contrast_limits=(0, 5000))
-    gate.clear()
-    monkeypatch.setattr(dialogs, "confirm", lambda *asked: questions.append(asked[1]) or discard)
-    converter.export(tmp_path / "all.tif")
-    user.qtbot.waitUntil(lambda: any(tmp_path.iterdir()))
-    window = user.viewer.window._qt_window
-    window.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose, False)  # the fixture closes it too
-    converter.native.parentWidget().destroyOnClose() if closed == "dock" else window.close()
-    assert questions == ["The export of all.tif is not finished."]
-    assert window.isVisible() == (closed == "dock" or not discard)
-    gate.set()
-    left = [] if discard else ["all.tif"]
-    user.qtbot.waitUntil(lambda: [path.name for path in tmp_path.iterdir()] == left, timeout=60_000)
-    user.wait()

@@ -3,6 +3,9 @@
 Each leaves a screenshot in its temporary folder.
 """
 
+import json
+import time
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -25,8 +28,18 @@ def screen(tool, tmp_path, request):
         assert (width < SCREEN[0], height < SCREEN[1] - 30) == (True, True)
         ImageGrab.grab(xdisplay=screen._environment["DISPLAY"]).save(tmp_path / "screen.png")
         screen.choose("File", "Exit", "Close")
+        discard_if_asked(screen)
         errors = screen.process.communicate(timeout=60)[1]
         assert (screen.process.returncode, "Traceback" in errors) == (0, False), errors
+
+
+def discard_if_asked(screen):
+    for _ in range(120):
+        if screen.process.poll() is not None:
+            return
+        if place := json.loads(screen._report.read_text())["places"].get("Discard"):
+            screen.xdotool("mousemove", *place, "click", 1)
+        time.sleep(0.5)
 
 
 def at_rest_with(text):
@@ -94,7 +107,7 @@ def test_a_daytime_photograph_is_calibrated_and_levelled(screen, data, tmp_path)
 @pytest.mark.parametrize("screen", ["light"], indirect=True)
 def test_a_360_photograph_is_joined_stood_up_and_looked_around_in(screen, data, tmp_path):
     screen.open(data / "sphere/gear360_sideways.jpg")
-    screen.click("OK", "Two lenses found", "It lies on its side")
+    screen.click("OK", "It lies on its side")
     screen.wait_for(at_rest_with("levelled by"))
     screen.click("Look around")
     screen.wait_for(lambda state: "gear360_sideways rectilinear view" in state["layers"])
@@ -105,8 +118,31 @@ def test_a_360_photograph_is_joined_stood_up_and_looked_around_in(screen, data, 
         screen.xdotool("mousemove", x - 15 * step, y, "sleep", 0.1)
     screen.xdotool("mouseup", 1)
     screen.wait_for(lambda state: not state["busy"] and state["yaws"][-1] > 5)
-    screen.click("Export")
+    screen.click("Export rectilinear view")
+    screen.answer_file_dialog(tmp_path / "view")
+    screen.wait_for(lambda _: (tmp_path / "view.jpg").exists())
+    assert read(tmp_path / "view.jpg").view.projection == "rectilinear"
+    screen.click("layer gear360_sideways panorama", "Export panorama")
     screen.answer_file_dialog(tmp_path / "sphere")
     screen.wait_for(lambda _: (tmp_path / "sphere.jpg").exists())
     blue = read(tmp_path / "sphere.jpg").data[..., 2]
     assert blue[: len(blue) // 3].mean() > 1.5 * blue[-len(blue) // 3 :].mean()
+
+
+@pytest.mark.parametrize("screen", ["dark"], indirect=True)
+def test_a_changed_camera_outlives_a_slip_of_the_hand(screen, data):
+    screen.choose("Layers", "Transform", "Fisheye to panorama")
+    screen.click("Open…")
+    screen.answer_file_dialog(data / "allsky/fish2pano_night.jpg")
+    screen.wait_for(at_rest_with("pixels"))
+    screen.fill("mount", "up")
+    screen.wait_for(lambda state: set(state["yaws"]) == {180})
+    screen.xdotool("key", "ctrl+z")
+    screen.wait_for(lambda state: set(state["yaws"]) == {0})
+    screen.xdotool("key", "ctrl+shift+z")
+    screen.wait_for(lambda state: set(state["yaws"]) == {180})
+    screen.choose("File", "Exit", "Close")
+    screen.wait_for(at_rest_with("The camera of fish2pano_night is not saved"))
+    screen.click("Cancel")
+    screen.wait_for(lambda state: "Discard" not in state["places"])
+    assert set(screen.state["yaws"]) == {180}

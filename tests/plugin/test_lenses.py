@@ -105,6 +105,7 @@ def test_an_observatorys_maps_are_fitted(user, converter, data):
 
 def test_two_lenses_in_one_frame_and_their_controls(user, converter, data):
     _, result = user.converted(converter, read_image(data / "rendered/dual_fov195.png"))
+    user.press(converter, "undo")
     user.set(converter, lenses="two", width=400)
     assert isinstance(result.metadata["camera"], Rig)
     assert control(converter, "fov").value == pytest.approx(195, abs=0.3)

@@ -79,7 +79,7 @@ def test_a_folder_is_one_stack_with_its_times(user, converter, disc, tmp_path):
         converter.select(user.viewer.layers[name])
         user.wait()
         assert converter.current().picture.times[2] == datetime(2026, 1, 31, 22, 15, tzinfo=UTC)
-        assert converter.calibration._folder == folder
+        assert converter.current().folder == folder
 
 
 def test_the_next_photograph_is_large_and_is_offered_the_last_camera(
