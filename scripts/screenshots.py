@@ -101,10 +101,10 @@ def take_all_sky() -> np.ndarray:
 def take_canopy() -> np.ndarray:
     window = Window("light")
     window.open(Path("canopy.png"))
-    window.set(mount="up", projection="equisolid")
+    window.set(mount="up", projection="equisolid", linearize=True)
     window.confirm("fov")
     compare = window.compare()
-    for name, value in {"linear": True, "rings": 5, "zenith_limit": 75}.items():
+    for name, value in {"rings": 5, "zenith_limit": 75}.items():
         find(compare, name).value = value
     window.press(compare, "measure_header", "cover")
     return window.take_and_close()
@@ -116,8 +116,6 @@ def take_robot() -> np.ndarray:
     window.converter.calibration.load(Path("camchain.yaml"))
     window.settle()
     window.set(fov=190, pitch=-15)
-    compare = window.compare()
-    find(compare, "graticule").value = False
-    find(compare, "kind").value = "rectilinear view"
-    window.press(compare, "other_views_header", "make")
+    find(window.converter, "kind").value = "rectilinear view"
+    window.press(window.converter, "other_views_header", "make")
     return window.take_and_close()
