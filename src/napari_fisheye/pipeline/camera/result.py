@@ -58,7 +58,8 @@ class Calibration:
         origin = self.origin.without_figures()
         is_still_assumed = "lens" in (origin.assumed or ())
         origin = origin if is_still_assumed else origin.with_stated("lens")
-        return replace(self, origin=origin, notes=() if self.is_fitted else self.notes)
+        notes = () if self.is_fitted or self.beside else self.notes
+        return replace(self, origin=origin, notes=notes, beside="")
 
 
 @dataclass(frozen=True)
