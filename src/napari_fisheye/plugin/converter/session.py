@@ -10,7 +10,6 @@ from psygnal import Signal
 
 from napari_fisheye._utils.progress import Progress
 from napari_fisheye.geometry import Camera, Rig
-from napari_fisheye.geometry.rig import list_cameras
 from napari_fisheye.io import Picture
 from napari_fisheye.io.errors import describe_error
 from napari_fisheye.pipeline import hints
@@ -52,7 +51,6 @@ class Session:
         self.conversion, search = sources.start_conversion(scene, source)
         self._first_published = get_info(source).conversion
         self._first_camera = read_camera(source.metadata)
-        self._beside = _find_file_beside(self.picture)
         if search:
             self.search("Looking for the circle", search, by_user=False)
 
@@ -64,13 +62,6 @@ class Session:
     def folder(self) -> Path:
         first = next(iter(self.picture.paths), Path())
         return first if is_folder(first) else first.parent
-
-    @property
-    def camera_file(self) -> Path | None:
-        """The camera file beside the picture, for as long as its lenses are in use."""
-        path, lenses = self._beside
-        calibration = self.conversion.calibration
-        return path if calibration and list_cameras(calibration.camera) == lenses else None
 
     @property
     def is_saved(self) -> bool:
@@ -115,7 +106,7 @@ class Session:
         """Write the camera to a file."""
         camera, law = self.conversion.source, self.conversion.corrections_for(self.picture).law
         assert isinstance(camera, Camera | Rig)
-        files.save_camera(path, camera, self.picture.paths, law)
+        files.save_camera(path, camera, self.picture.paths, law, self.picture.capture.camera_name)
         self.mark_saved()
         messages.inform(f"Saved {path.name}")
 
@@ -293,11 +284,3 @@ class Session:
         if conversion := self.live.undo_preview():
             self.conversion = conversion
             self.changed.emit()
-
-
-def _find_file_beside(picture: Picture) -> tuple[Path | None, object]:
-    with suppress(ValueError, OSError):  # the conversion has already told of a bad file
-        if picture.paths and (path := files.find_beside(picture.paths[0])):
-            camera = files.load_calibration(path).camera
-            return path, list_cameras(camera.for_frame(picture.frame_shape))
-    return None, None
