@@ -154,16 +154,17 @@ def test_clear_circles_are_joined_with_the_doubt_about_their_seam(user, converte
 def test_the_camera_file_beside_a_picture_is_named_with_its_doubts(user, converter, disc, tmp_path):
     tifffile.imwrite(tmp_path / "a.tif", disc)
     origin = Origin("fit", "stars", doubts=("few stars were found",))
-    camera = Camera.from_circle(disc.shape, center=(95, 130), radius=80)
+    camera = Camera.from_circle(disc.shape, center=(60, 60), radius=50)
     camera = replace(camera, origin=origin)
     camera.save(tmp_path / "camera.fisheye.json")
     user.drop(converter, tmp_path / "a.tif")
     user.set(converter, mount="up")
     assert control(converter, "file").value.startswith("camera.fisheye.json is in use")
     assert "Few stars were found." in control(converter, "doubts").value
+    assert "but the picture at x 130, y 95" in control(converter, "doubts").value
 
     # A file of the same name, from another folder, is not the one beside the picture.
     (tmp_path / "other").mkdir()
-    camera.limited(150).save(tmp_path / "other/camera.fisheye.json")
+    camera.save(tmp_path / "other/camera.fisheye.json")
     user.drop(converter, tmp_path / "other/camera.fisheye.json")
     assert not control(converter, "file").visible
