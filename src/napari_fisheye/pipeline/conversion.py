@@ -51,8 +51,6 @@ class Conversion:
     def doubts(self) -> tuple[str, ...]:
         return tuple(remark.text for remark in self.remarks if remark.is_doubt)
 
-    warnings = doubts
-
     @property
     def warp(self) -> Warp:
         return self.options.output.warp(self.source, self.target)

@@ -1,11 +1,8 @@
-"""What a picture shows that the user may want to act on. A hint changes nothing by itself."""
+"""Signs that a picture is no fisheye photograph, but a panorama or labels."""
 
 import numpy as np
 
-from napari_fisheye.geometry import Camera
 from napari_fisheye.io import Picture, formats
-from napari_fisheye.pipeline.camera.evidence import sample_picture
-from napari_fisheye.pipeline.camera.result import Calibration
 from napari_fisheye.pipeline.options import Options
 
 # Neighbouring columns of a photograph correlate by 0.9 and more, and unrelated ones by far less.
@@ -46,32 +43,6 @@ def seems_panorama(picture: Picture, frame: np.ndarray, options: Options) -> boo
     # One half is enough, since an edge in the scene may run along the ends of the other.
     parts = frame, frame[: len(frame) * 2 // 5], frame[len(frame) * 3 // 5 :]
     return _may_be_panorama(picture, options) and any(map(_ends_join, parts))
-
-
-def is_untagged_panorama(picture: Picture) -> bool:
-    return seems_panorama(picture, picture.stack.read(0), Options())
-
-
-def shows_stars(picture: Picture) -> bool:
-    from napari_fisheye.calibration.sky.peaks import looks_starry
-
-    return looks_starry(picture.stack.read(len(picture.stack) // 2))
-
-
-def shows_edges(picture: Picture, camera: Camera) -> bool:
-    from napari_fisheye.calibration.fit.edges import has_straight_edges
-
-    return has_straight_edges(picture.stack.read(len(picture.stack) // 2), camera)
-
-
-def is_plain_pair(picture: Picture, pair: Calibration) -> bool:
-    """Whether two lenses are joined without a question: their seam fits, or both rims are clear."""
-    from napari_fisheye.calibration.detect.pair import find_two_circles
-
-    if pair.circle == "found":
-        return True
-    circles = find_two_circles(sample_picture(picture), picture.pixel_aspect, picture.parts)[2]
-    return all(circle.confident for circle in circles)
 
 
 def _may_be_panorama(picture: Picture, options: Options) -> bool:

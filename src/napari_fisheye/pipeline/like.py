@@ -1,16 +1,18 @@
-"""Repeating the settings of an earlier result, as `--like` does."""
+"""Repeating the settings of an earlier result: on other files with `--like`, or on its source."""
 
 from collections.abc import Sequence
 from pathlib import Path
 
-from napari_fisheye.io import FileError, files
+from napari_fisheye.io import FileError, Picture, files, listing
 from napari_fisheye.io.errors import attribute_errors_to
 from napari_fisheye.io.metadata.recipe import strip_folders
-from napari_fisheye.pipeline.flags import list_flags, spell
+from napari_fisheye.pipeline.flags import VIEW, list_flags, spell
+from napari_fisheye.pipeline.inputs import open_source
+from napari_fisheye.pipeline.options import Options
 from napari_fisheye.pipeline.options.output import TARGETS
-from napari_fisheye.pipeline.recipes import NOT_RECORDED, REFERENCES
+from napari_fisheye.pipeline.recipes import NOT_RECORDED, REFERENCES, with_camera
 from napari_fisheye.pipeline.report import Report, as_doubts, as_notes
-from napari_fisheye.pipeline.settings import EXCLUSIONS, Flags, check_flags, is_given
+from napari_fisheye.pipeline.settings import EXCLUSIONS, Flags, build_options, check_flags, is_given
 
 _ANGLES = ("yaw", "pitch", "roll")
 # A typed flag also wins over these, since they would hide it or bend the result.
@@ -54,6 +56,37 @@ def add_recorded_flags(typed: Flags, inputs: Sequence[Path], report: Report) -> 
         if not all(isinstance(camera, dict) for camera in kept.get("camera", ())):
             raise ValueError("its camera is damaged")
         return check_flags("convert", kept) | typed
+
+
+def find_sources(result: Picture) -> list[Path]:
+    """The files that a saved result was made from, if all of them lie beside it."""
+    recipe = result.recipe
+    if not (recipe and recipe.sources and result.camera and len(result.paths) == 1):
+        return []
+    folder = result.paths[0].parent
+    paths = [folder / name for name in recipe.sources]
+    if recipe.count > len(paths):
+        listed = listing.list_files(folder)
+        paths = listed if (listed[: len(paths)], len(listed)) == (paths, recipe.count) else []
+    return paths if all(path.exists() for path in paths) and result.paths[0] not in paths else []
+
+
+def restore(result: Picture, report: Report) -> tuple[Picture, Options]:
+    """The source of a saved result, and options with the very camera and the settings it had."""
+    paths, camera = find_sources(result), result.camera
+    assert camera is not None
+    flags = add_recorded_flags({"like": result.paths[0]}, paths, report)
+    # A set of views has no one direction, and each of its files has its own.
+    if is_given(flags, "ring", "faces") or len(flags.get("look", ())) > 1:
+        flags = {
+            name: x for name, x in flags.items() if name not in (*VIEW.flags, "width", "height")
+        }
+    flags |= {"look": flags["look"][0]} if "look" in flags else {}
+    picture = open_source(
+        paths, build_options(with_camera(flags, camera, (), result), report), report
+    )
+    law = result.corrections[-1].vignetting if result.corrections else ()
+    return picture, build_options(with_camera(flags, camera, law, picture), Report())
 
 
 def _list_overruled(typed: Flags, recorded_view: str) -> set[str]:

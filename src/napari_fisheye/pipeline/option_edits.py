@@ -165,6 +165,19 @@ def with_calibration(conversion: Conversion, calibration: Calibration) -> Option
     return options if is_same_mount else options.with_settings(lon=None, lat=None)
 
 
+def ask_for_detection(conversion: Conversion | None, dual: bool) -> Options:
+    """Options that search the pixels anew. Two lenses start from the law that one has now."""
+    options = Options().with_settings(detect=True, dual=dual)
+    if not (
+        dual
+        and conversion
+        and (front := list_cameras(_camera(conversion))[0]).projection in PROJECTIONS
+    ):
+        return options
+    fov = front.fov if front.fov > 180 else None
+    return options.with_settings(fov=fov, projection=front.projection)
+
+
 def with_up(conversion: Conversion, up: Zenith, found_in: Conversion) -> Options:
     """The options that stand the picture upright. `up` is in the directions of `found_in`."""
     is_swapped = found_in.options.camera.swap

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from napari_fisheye._utils.progress import Progress, ignore_progress
 
@@ -17,8 +17,8 @@ class Remark(NamedTuple):
     text: str
     is_doubt: bool = False
     """It is a reason not to trust the result, and not only a note on how that was made."""
-    remedy: str = ""
-    """The step that would settle it, which the viewer offers with a button."""
+    remedy: tuple[str, Any] | None = None
+    """A flag and its value that would settle it. The viewer offers that step with a button."""
 
     def about(self, path: Path | str) -> "Remark":
         return self._replace(text=f"{path}: {self.text}")

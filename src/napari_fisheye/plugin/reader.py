@@ -56,7 +56,7 @@ def read(path: Paths) -> list[LayerTuple]:
     if scene is not None and is_by_hand and not is_result(picture):
         layers[0][1]["metadata"][INFO_KEY].awaits_conversion = True
         show_converter(scene)
-    for warning in (*picture.notes, *(conversion.warnings if conversion else ())):
+    for warning in (*picture.notes, *(conversion.doubts if conversion else ())):
         messages.warn(f"{first.name}: {warning}")
     for note in conversion.notes if conversion else ():
         messages.inform(f"{first.name}: {note}")

@@ -127,7 +127,7 @@ def fit_to_traces(
     return replace(fit, warnings=(*fit.warnings, *warnings))
 
 
-def to_calibration(fit: CameraFit, method: str = "") -> Calibration:
+def to_calibration(fit: CameraFit, method: str) -> Calibration:
     return Calibration(fit.camera, fit.origin, notes=fit.notes, method=method, fit=fit)
 
 

@@ -132,9 +132,10 @@ class CalibrationSection:
         if method == _TRACES or (method in (_AUTOMATIC, "edges") and traces):
             index = current_frame(session.source, self._scene.viewer.dims.point)
             self._fit(
-                lambda _: fits.fit_to_traces(
+                "edges",
+                lambda: fits.fit_to_traces(
                     picture.stack.read(index), traces, initial, method == _TRACES
-                )
+                ),
             )
             return
         request = replace(
@@ -163,11 +164,11 @@ class CalibrationSection:
             evidence_layers.read_known_points(self._points.value, session.source),
             _single(session),
         )
-        self._fit(lambda _: fit_camera(*points, initial))
+        self._fit("points", lambda: fit_camera(*points, initial))
 
     def fit_to_maps(self, *paths: Path) -> None:
         shape = _single(self._current()).shape
-        self._fit(lambda _: fits.fit_to_map_files(paths, shape), draw=False)
+        self._fit("maps", lambda: fits.fit_to_map_files(paths, shape))
 
     def fit_vignetting(self) -> None:
         session = self._current()
@@ -211,15 +212,15 @@ class CalibrationSection:
     def save(self, path: Path) -> None:
         self._current().save(path)
 
-    def _fit(self, fit_camera: Callable[[Progress], CameraFit], draw: bool = True) -> None:
-        self._search(lambda progress: fits.to_calibration(fit_camera(progress)), draw)
+    def _fit(self, method: str, fit_camera: Callable[[], CameraFit]) -> None:
+        self._search(lambda _: fits.to_calibration(fit_camera(), method))
 
-    def _search(self, find: Callable[[Progress], Calibration], draw: bool = True) -> None:
+    def _search(self, find: Callable[[Progress], Calibration]) -> None:
         session = self._current()
 
         def search(progress: Progress) -> sources.Edit:
             calibration = find(progress)
-            if draw and calibration.fit:
+            if calibration.fit and calibration.method != "maps":
                 self._fits[session] = calibration.fit
             return sources.take_calibration(calibration)
 

@@ -2,37 +2,32 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
-from napari_fisheye.calibration.presets import suggest_preset
 from napari_fisheye.geometry import Camera, Rig
-from napari_fisheye.pipeline import hints, option_edits
+from napari_fisheye.pipeline import like, option_edits, suggestions
 from napari_fisheye.pipeline.conversion import Conversion
+from napari_fisheye.pipeline.report import Remark
 from napari_fisheye.plugin.converter import sources
 from napari_fisheye.plugin.converter.session import Session
-from napari_fisheye.plugin.layers.scene import Scene
+from napari_fisheye.plugin.converter.workspace import Workspace
+from napari_fisheye.plugin.layers.info import get_info, has_pixels
 from napari_fisheye.plugin.qt.background import Worker
 from napari_fisheye.plugin.qt.wrapping_button import WrappingButton
 
 _STYLE = "QPushButton { background: #1f6feb; color: white; font-weight: bold; padding: 5px; }"
 
 
-class Offer(NamedTuple):
-    text: str
-    accept: Callable[[], object]
-
-
 class Offers:
     def __init__(
-        self, scene: Scene, calibrate: Callable[[str], object], level: Callable[[], object]
+        self, workspace: Workspace, calibrate: Callable[[str], object], level: Callable[[], object]
     ) -> None:
-        self._scene, self._calibrate, self._level = scene, calibrate, level
+        self._workspace, self._calibrate, self._level = workspace, calibrate, level
         self._worker = Worker()
         self._session: Session | None = None
-        self._offer: Offer | None = None
-        self._seen: WeakKeyDictionary[Session, dict[str, Any]] = WeakKeyDictionary()
-        """What was looked for in each source's pixels, and what was found."""
+        self._offer: Remark | None = None
+        self._seen: WeakKeyDictionary[Session, Remark | None] = WeakKeyDictionary()
+        """What a look at each source's pixels has found."""
         self.widget = WrappingButton("offer", "The picture suggests this step", self._accept)
         self.widget.native.setStyleSheet(_STYLE)
         self.widget.hide()
@@ -45,58 +40,38 @@ class Offers:
         if session is not self._session:
             self._worker.cancel()
         self._session = session
-        self._offer = self._offer_for(session) if session else None
+        self._offer = self._suggest_source() or (self._suggest(session) if session else None)
         self.widget.show_text(self._offer.text if self._offer else "")
         self.widget.visible = self._offer is not None
 
-    def _accept(self) -> None:
-        if self._offer:
-            self._offer.accept()
+    def _suggest_source(self) -> Remark | None:
+        """A saved result that is selected can bring back its source, unless that is open."""
+        layers = self._workspace.scene.viewer.layers
+        if (layer := layers.selection.active) is None or not has_pixels(layer):
+            return None
+        info = get_info(layer)
+        paths = like.find_sources(info.picture) if info.picture and info.parent is None else []
+        opened = (x.picture.paths for x in self._workspace.sessions.values())
+        if not paths or any(path.resolve() == paths[0].resolve() for x in opened for path in x[:1]):
+            return None
+        text = f"Bring back {paths[0].name}, with its camera and settings"
+        return Remark(text, remedy=("like", info.picture))
 
-    def _offer_for(self, session: Session) -> Offer | None:
-        conversion, picture = session.conversion, session.picture
-        options, source = conversion.options.camera, conversion.source
-        calibration = conversion.calibration
-        assert calibration is not None
+    def _suggest(self, session: Session) -> Remark | None:
+        conversion = session.conversion
         if (last := session.last_camera) and _is_better(last, session):
-            edit = partial(option_edits.with_camera_of, other=last)
-            return Offer("Use the last photograph's camera", partial(session.edit, edit))
-        if isinstance(source, Rig):
-            is_open = conversion.origin and "up" in (conversion.origin.assumed or ())
-            if not (calibration.lies_on_side and is_open):
-                return None
-            return Offer("It lies on its side: stand it up", self._level)
-        if calibration.has_twin:
-            search = sources.search_pixels(picture, conversion, dual=True)
-            title = "Looking for the circles"
-            return Offer("Two lenses found: join them", partial(session.search, title, search))
-        if calibration.origin is not None and calibration.scale_known:
-            origin = conversion.origin
-            is_tilted = origin and origin.kind == "fit" and "up" in (origin.assumed or ())
-            is_by_edges = is_tilted and "edges" in calibration.origin.detail
-            return Offer("Stand it upright", self._level) if is_by_edges else None
-        if self._get_or_start(session, "panorama", partial(hints.is_untagged_panorama, picture)):
-            return Offer(
-                "It is a panorama: use it as one", partial(self._take_as_panorama, session)
-            )
-        if self._get_or_start(session, "stars", partial(hints.shows_stars, picture)):
-            return Offer("Stars found: calibrate from them", partial(self._calibrate, "stars"))
-        assert isinstance(source, Camera)
-        if self._get_or_start(session, "edges", partial(hints.shows_edges, picture, source)):
-            return Offer(
-                "Straight edges found: calibrate from them", partial(self._calibrate, "edges")
-            )
-        preset = suggest_preset(picture.capture.lens_name)
-        if preset and calibration.origin is None and (options.fov, options.lens) == (None, None):
-            return Offer(f"Use the lens {preset.title}", self._make_setter("lens", preset.name))
-        return None
+            return Remark("Use the last photograph's camera", remedy=("camera", last))
+        if (step := suggestions.suggest_step(conversion)) or not suggestions.is_worth_a_look(
+            conversion
+        ):
+            return step
+        if session not in self._seen and not self.is_busy:
+            self._look(session)
+        return self._seen.get(session) or suggestions.suggest_lens(session.picture, conversion)
 
-    def _get_or_start(self, session: Session, name: str, look: Callable[[], Any]) -> Any:
-        """What `look` gives. The first time, it is started in the background and gives None."""
-        seen = self._seen.setdefault(session, {})
-
-        def done(answer: Any) -> None:
-            seen[name] = answer
+    def _look(self, session: Session) -> None:
+        def done(step: Remark | None) -> None:
+            self._seen[session] = step
             self.show(self._session)
 
         def fail(error: Exception) -> None:
@@ -104,20 +79,29 @@ class Offers:
             if not isinstance(error, ValueError):
                 raise error
 
-        if name not in seen and not self.is_busy:
-            self._worker.submit("", lambda _: look(), done, fail)
-        return seen.get(name)
+        picture, camera = session.picture, session.conversion.source
+        assert isinstance(camera, Camera)
+        self._worker.submit("", lambda _: suggestions.find_step(picture, camera), done, fail)
 
-    def _take_as_panorama(self, session: Session) -> None:
-        session.cancel()
-        sources.mark_as_panorama(self._scene, session.source)
-
-    def _make_setter(self, name: str, value: Any) -> Callable[[], None]:
-        session = self._session
-        assert session is not None
-        return partial(
-            session.edit, lambda now: option_edits.edit_setting(now, session.picture, name, value)
-        )
+    def _accept(self) -> None:
+        assert self._offer and self._offer.remedy
+        (name, value), session = self._offer.remedy, self._session
+        if name == "like":
+            self._workspace.bring_back(value)
+        elif name == "level":
+            self._level()
+        elif name == "calibrate":
+            self._calibrate(value)
+        elif session and name == "camera":
+            session.edit(partial(option_edits.with_camera_of, other=value))
+        elif session and name == "dual":
+            search = sources.search_pixels(session.picture, session.conversion, dual=True)
+            session.search("Looking for the circles", search)
+        elif session and name == "from_":
+            session.cancel()
+            sources.mark_as_panorama(self._workspace.scene, session.source)
+        elif session:
+            session.edit(lambda now: option_edits.edit_setting(now, session.picture, name, value))
 
 
 def _is_better(last: Conversion, session: Session) -> bool:

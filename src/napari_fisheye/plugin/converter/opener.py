@@ -54,9 +54,7 @@ class Opener:
         def add(picture: Picture) -> None:
             self._open_next()
             name = path.resolve().name
-            ((data, keywords, kind),) = make_layers(picture, name, None)
-            keywords["metadata"][INFO_KEY].awaits_conversion = not is_result(picture)
-            self._scene.viewer.add_layer(Layer.create(data, keywords, kind))
+            add_source(self._scene, picture, name)
             for note in picture.notes:
                 messages.warn(f"{name}: {note}")
 
@@ -65,3 +63,10 @@ class Opener:
             raise error
 
         self.worker.submit(f"Opening {path.name}", read, add, fail)
+
+
+def add_source(scene: Scene, picture: Picture, name: str) -> Layer:
+    """Add a picture's layer. The converter makes its panorama, unless it is a result."""
+    ((data, keywords, kind),) = make_layers(picture, name, None)
+    keywords["metadata"][INFO_KEY].awaits_conversion = not is_result(picture)
+    return scene.viewer.add_layer(Layer.create(data, keywords, kind))

@@ -12,7 +12,7 @@ from napari_fisheye._utils.progress import Progress
 from napari_fisheye.geometry import Camera, Rig
 from napari_fisheye.io import Picture
 from napari_fisheye.io.errors import describe_error
-from napari_fisheye.pipeline import hints
+from napari_fisheye.pipeline import suggestions
 from napari_fisheye.pipeline.camera import files
 from napari_fisheye.pipeline.camera.evidence import PostponedEvidence
 from napari_fisheye.pipeline.conversion import resolve
@@ -217,7 +217,7 @@ class Session:
         def search(progress: Progress) -> Edit | None:
             with suppress(ValueError):  # accepting the offer gives the reason
                 edit = sources.search_pixels(picture, single, dual=True)(progress)
-                if (pair := edit(single).camera.given) and hints.is_plain_pair(picture, pair):
+                if (pair := edit(single).camera.given) and suggestions.is_plain_pair(picture, pair):
                     return edit
             return None
 
@@ -230,7 +230,7 @@ class Session:
         self.searching.submit("Joining the lenses", search, take)
 
     def _announce_found(self) -> None:
-        for warning in self.conversion.warnings:
+        for warning in self.conversion.doubts:
             messages.warn(f"{self.source.name}: {warning}")
         if not self.searching.status:  # the edit may have begun a further search
             self.end_search()

@@ -9,7 +9,7 @@ from weakref import WeakSet
 from napari.layers import Image, Layer
 
 from napari_fisheye._utils.progress import Progress
-from napari_fisheye.geometry import PROJECTIONS, Camera, Equirect, Rig
+from napari_fisheye.geometry import Camera, Equirect
 from napari_fisheye.geometry.rig import list_cameras
 from napari_fisheye.io import Picture
 from napari_fisheye.pipeline import option_edits
@@ -128,13 +128,7 @@ def search_for(options: Options, picture: Picture) -> Search:
 
 def search_pixels(picture: Picture, conversion: Conversion | None, dual: bool) -> Search:
     """A search of the pixels, for one circle or for two."""
-    options = Options().with_settings(detect=True, dual=dual)
-    if dual and conversion and isinstance(conversion.source, Camera | Rig):
-        front = list_cameras(conversion.source)[0]
-        if front.projection in PROJECTIONS:
-            fov = front.fov if front.fov > 180 else None
-            options = options.with_settings(fov=fov, projection=front.projection)
-    return search_for(options, picture)
+    return search_for(option_edits.ask_for_detection(conversion, dual), picture)
 
 
 def search_file(picture: Picture, path: Path, index: int | None, dual: bool) -> Search:

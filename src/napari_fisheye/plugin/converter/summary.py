@@ -29,7 +29,7 @@ def _describe(session: Session) -> tuple[str, str, str, str]:
     """A fit's notes are left out, since they are under Calibration."""
     conversion = session.conversion
     origin, target, calibration = conversion.origin, conversion.target, conversion.calibration
-    warnings = [*map(as_sentence, conversion.warnings)]
+    warnings = [*map(as_sentence, conversion.doubts)]
     notes = [] if calibration and calibration.is_fitted else [*map(as_sentence, conversion.notes)]
     step = f", {target.steps[1]:.3g}° each" if isinstance(target, Equirect) else ""
     size = f"{target.shape[1]} by {target.shape[0]} pixels{step}."

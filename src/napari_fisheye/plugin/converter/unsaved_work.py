@@ -28,7 +28,7 @@ class UnsavedWork(QObject):
         self._removed: list[Session] = []
         # napari cannot be kept from removing a layer, so that question comes afterwards.
         self._soon = make_debounce_timer(self._ask_about_removed, 0)
-        self._soon.setParent(self)
+        QObject.setParent(self._soon, self)
         workspace.removed.connect(self._on_removed)
         window.installEventFilter(self)
 

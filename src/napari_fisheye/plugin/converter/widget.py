@@ -1,6 +1,7 @@
 """The main widget. It edits the options of a source, and shows what the pipeline makes of them."""
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
+from functools import partial
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from napari_fisheye.geometry.rig import list_cameras
 from napari_fisheye.pipeline import option_edits
 from napari_fisheye.pipeline.conversion import Conversion
 from napari_fisheye.pipeline.options import Options
-from napari_fisheye.plugin.converter import sources
+from napari_fisheye.plugin.converter import clipboard, sources
 from napari_fisheye.plugin.converter.calibration import CalibrationSection
 from napari_fisheye.plugin.converter.controls import Controls
 from napari_fisheye.plugin.converter.exporter import get_layer, get_title
@@ -73,7 +74,7 @@ class Converter(DockWidget):
         self.calibration = CalibrationSection(self, self.controls, self._scene, self.current)
         self._clock = FrameClock(self._scene)
         self._direction = StatusDirection(self._scene, self._clock)
-        self._offers = Offers(self._scene, self.calibration.calibrate, self.levelling.level)
+        self._offers = Offers(workspace, self.calibration.calibrate, self.levelling.level)
         self._unbind = (
             bind_key(self._viewer, "Z", self.undo),
             bind_key(self._viewer, "Shift-Z", self.redo),
@@ -113,6 +114,11 @@ class Converter(DockWidget):
         self._main = form(*lines("main"))
         detect = button("detect", "Detect", "Find the circle in the pixels", self.detect)
         keep = button("keep", "Keep", "Keep this result; the next is a new layer", self.keep)
+        repeats = "Do the same outside the viewer, for what Export would write"
+        copies = row(
+            button("as_command", "Copy as command", repeats, partial(self.copy, False)),
+            button("as_python", "Copy as Python", repeats, partial(self.copy, True)),
+        )
         advanced = parts.sections(advanced=[form(*lines("advanced"))])
         self._sections = parts.sections(
             lens=[
@@ -124,7 +130,7 @@ class Converter(DockWidget):
                 row(self._painting.button, calibration.vignetting_button),
             ],
             calibration=calibration.parts,
-            output=[form(*lines("output")), keep, advanced],
+            output=[form(*lines("output")), keep, copies, advanced],
             other_views=self.other_views.parts,
         )  # fmt: skip
         return [
@@ -188,6 +194,9 @@ class Converter(DockWidget):
     def export(self, path: Path | str, one_frame: bool = False) -> None:
         """Write the selected result, or else the source's panorama."""
         self._exporter.export(self._to_export(), Path(path), one_frame)
+
+    def copy(self, as_python: bool) -> None:
+        clipboard.copy(self._scene, self._to_export(), as_python)
 
     def _ask_export(self) -> None:
         one_frame = self._one_frame.value and not self._one_frame.native.isHidden()

@@ -1,20 +1,27 @@
 """The converter's work in one viewer. It outlives the dock, so closing that loses nothing."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 from weakref import WeakSet
 
 from napari.layers import Layer
 from psygnal import Signal
 
-from napari_fisheye.pipeline import option_edits
+from napari_fisheye.io import Picture, formats
+from napari_fisheye.pipeline import like, option_edits
+from napari_fisheye.pipeline.conversion import resolve
+from napari_fisheye.pipeline.options import OutputOptions
+from napari_fisheye.pipeline.report import Report
 from napari_fisheye.plugin.converter import sources
 from napari_fisheye.plugin.converter.exporter import Exporter
+from napari_fisheye.plugin.converter.opener import add_source
 from napari_fisheye.plugin.converter.session import Session
 from napari_fisheye.plugin.layers import results
 from napari_fisheye.plugin.layers.info import get_info, read_target
 from napari_fisheye.plugin.layers.live_result import LiveResult
 from napari_fisheye.plugin.layers.scene import Scene
+from napari_fisheye.plugin.qt import messages
 from napari_fisheye.plugin.qt.background import Worker
 from napari_fisheye.plugin.views.look_around import get_views
 
@@ -94,6 +101,21 @@ class Workspace:
         session.search("Looking for the circles", search, by_user=False)
         session.convert()
         return layer
+
+    def bring_back(self, result: Picture) -> None:
+        """Open the source of a saved result, and make that result of it again."""
+        picture, options = like.restore(result, report := Report())
+        output = options.output
+        if output.to != "equirect":
+            options = replace(options, output=OutputOptions(from_view=output.from_view))
+        layer = add_source(self.scene, picture, formats.get_stem(picture.paths[0]))
+        get_info(layer).conversion = conversion = resolve(options, picture)
+        layer.metadata["camera"] = conversion.source
+        self.session_of(layer).convert()
+        if output.to != "equirect":
+            get_views(self.scene).make(layer, output)
+        for note in report.notes:
+            messages.warn(note)
 
     def keep(self, current: Callable[[], Session]) -> None:
         """Leave the selected view, or else the source's panorama, as it is from now on."""

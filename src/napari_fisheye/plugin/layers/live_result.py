@@ -59,6 +59,11 @@ class LiveResult:
         return self._rest.isActive() or any((self.converting.status, self._preview_worker.status))
 
     @property
+    def conversion(self) -> Conversion | None:
+        """The one that was last asked for."""
+        return self._conversion
+
+    @property
     def layers(self) -> list[Layer]:
         """The results that the next conversion will update."""
         made = (self._scene.find_result(layer, self.role) for layer in self._sources)
