@@ -23,6 +23,7 @@ MODULES = {
     "real_size": ("real_video", "real_photos"),
     "scaling": ("cliffs",),
     "seam": ("seam",),
+    "sky_mask": ("sky_mask",),
     "series": ("series",),
     "viewer": ("preview", "look_around", "stack"),
 }

@@ -153,7 +153,7 @@ def test_progress_grows_to_one_and_can_cancel(views):
     [
         ([], None, ValueError, "empty list"),
         (5, None, TypeError, "images must be a stack"),
-        ([None], None, TypeError, "images must hold pictures"),
+        ([None], None, TypeError, "images must be a path"),
         ([np.zeros((40, 40)), np.zeros((40, 50))], None, ValueError, "image 1 has shape"),
         (np.full((3, 40, 40), np.nan), None, ValueError, "no chessboard"),
         (np.zeros((3, 5, 5), bool), (4, 3), ValueError, "no chessboard"),

@@ -52,6 +52,7 @@ def build_function(name: str) -> Callable[..., None]:
 
         flags, report = check_flags(name, given), messages.PrintedReport()
         if "scheduler" in flags:
+            import_module("napari_fisheye.pipeline.batch.cluster")  # it sets up these loggers
             messages.silence("distributed", "distributed.client")
         with messages.handle_termination(command.last_words):
             result = import_module(f"napari_fisheye.pipeline.commands.{name}").run(

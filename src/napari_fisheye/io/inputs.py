@@ -42,6 +42,8 @@ def as_picture(
 def list_pictures(images: Any, name: str) -> list[Picture]:
     """One picture, or those of a list in its own order. The files of a list are not read yet."""
     items = list(images) if isinstance(images, Iterable) and not _is_image(images) else []
+    if not (items or _is_image(images) or isinstance(images, list | tuple)):
+        raise TypeError(f"{name} must be a stack, or a list of arrays or paths; got {images!r:.80}")
     if not (items and _is_image(items[0])):
         return [as_picture(images, name)]
     pictures = [

@@ -200,9 +200,9 @@ def _parse_threshold(name: str, text: Any) -> Any:
     if not isinstance(text, str):
         return text
     try:
-        return "otsu" if text.strip().lower() == "otsu" else float(text)
+        return word if (word := text.strip().lower()) in ("auto", "otsu") else float(text)
     except ValueError:
-        raise ValueError(f'--threshold must be "otsu" or a number, got {text!r}') from None
+        raise ValueError(f'--threshold must be "auto", "otsu" or a number, got {text!r}') from None
 
 
 def _parse_corners(name: str, text: Any) -> tuple[int, ...]:

@@ -10,7 +10,7 @@ from napari_fisheye.analysis.measure.regions import check_rings
 from napari_fisheye.geometry import Camera, View, checks, mounts
 from napari_fisheye.io import Stack
 
-OTSU = "otsu"
+OTSU, AUTO = "otsu", "auto"
 
 
 class LabelSource(Protocol):
@@ -61,7 +61,7 @@ class Measures:
     labels: LabelSource | None = None
     """Measure within these, instead of rings."""
     threshold: float | str | None = None
-    """A value, or "otsu". The mask that it makes is then measured, and not the values."""
+    """A value, "otsu" or "auto". The mask that it makes is then measured, and not the values."""
     channel: str | None = None
     cover: bool = False
     """The mask is something that covers the view, and not the gaps of a canopy."""
@@ -72,14 +72,16 @@ class Measures:
         edges, _ = check_rings(self.rings, self.sectors)
         threshold, channel = self.threshold, self.channel
         if isinstance(threshold, str):
-            if (threshold := threshold.strip().lower()) != OTSU:
-                raise ValueError(f'threshold must be "otsu" or a number, got {self.threshold!r}')
+            if (threshold := threshold.strip().lower()) not in (OTSU, AUTO):
+                raise ValueError(f'threshold must be "auto", "otsu" or a number, got {self.threshold!r}')
         elif threshold is not None:
             threshold = checks.number("threshold", threshold)
         if isinstance(channel, str):
             channel = channel.strip().lower().replace("gray", "grey")
         if channel is not None:
             checks.choice("channel", channel, CHANNELS)
+        if threshold == AUTO and channel in INDICES:
+            raise ValueError(f"the threshold auto follows brightness; for {channel}, use otsu or a number")
         if checks.flag("cover", self.cover) and threshold is None:
             if channel not in (None, RED_TO_BLUE):
                 raise ValueError(f"cover in the channel {channel} needs a threshold")

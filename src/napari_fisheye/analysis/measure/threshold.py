@@ -13,7 +13,7 @@ from napari_fisheye.analysis.measure.channels import (
     extract_channel,
     select_plane,
 )
-from napari_fisheye.analysis.measure.request import OTSU, Measures
+from napari_fisheye.analysis.measure.request import AUTO, OTSU, Measures
 from napari_fisheye.analysis.pixels import find_seen
 from napari_fisheye.geometry import View
 from napari_fisheye.io import srgb
@@ -38,6 +38,8 @@ class Split(NamedTuple):
     level: float
     threshold: float
     """In the channel's own units. It is NaN for a frame that no threshold divides."""
+    uses_colour: bool = False
+    """The sky was told from leaves by its colour too."""
 
     def mask(self) -> np.ndarray:
         """1 in the mask, 0 outside it, and NaN where that is not known."""
@@ -53,6 +55,8 @@ class Segmenter:
     def split(self, frame: np.ndarray, compiled: bool = False) -> Split:
         measures = self._measures
         assert measures.channel is not None
+        if measures.threshold == AUTO:
+            return self.follow_sky(frame)
         values, colour = extract_channel(frame, measures.channel)
         threshold = self._find_threshold(values, colour, compiled)
         if measures.channel not in INDICES:
@@ -63,6 +67,26 @@ class Segmenter:
             mask[self._find_glare(frame, values) & (mask == 1)] = np.nan
         level = np.nan if np.isnan(threshold) else 0.5
         return Split(1 - mask if measures.keeps_low_values else mask, 0, level, threshold)
+
+    def follow_sky(self, frame: np.ndarray, is_sampled: bool = False) -> Split:
+        """Judge each pixel against the sky's level in its direction, or only those of a sample."""
+        from napari_fisheye.analysis.measure import sky_level
+
+        if (channel := self._measures.channel) not in (None, "blue"):
+            frame = select_plane(*extract_channel(frame, channel))
+        step, seen = self.sampling
+        sky = sky_level.estimate_sky(frame[::step, ::step], seen, step, self._scale)
+        shares = sky.divide(frame[::step, ::step], step) if is_sampled else sky.divide(frame)
+        level = np.nan if sky.levels is None else sky_level.GAP_LEVEL
+        return Split(shares, 0, level, level, sky.uses_colour)
+
+    @cached_property
+    def sampling(self) -> tuple[int, np.ndarray]:
+        """The distance between the pixels of a sample, and which of them are in view."""
+        from napari_fisheye.analysis.measure import sky_level
+
+        step = sky_level.choose_step(seen := find_seen(self._view))
+        return step, seen[::step, ::step].copy()
 
     def _find_threshold(self, values: np.ndarray, colour: int, compiled: bool) -> float:
         asked = self._measures.threshold
