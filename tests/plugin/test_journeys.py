@@ -109,6 +109,11 @@ def test_a_360_photograph_is_joined_stood_up_and_looked_around_in(screen, data, 
     screen.open(data / "sphere/gear360_sideways.jpg")
     screen.click("OK", "It lies on its side")
     screen.wait_for(at_rest_with("levelled by"))
+    screen.click("Export panorama")
+    screen.answer_file_dialog(tmp_path / "sphere")
+    screen.wait_for(lambda _: (tmp_path / "sphere.jpg").exists())
+    blue = read(tmp_path / "sphere.jpg").data[..., 2]
+    assert blue[: len(blue) // 3].mean() > 1.5 * blue[-len(blue) // 3 :].mean()
     screen.click("Look around")
     screen.wait_for(lambda state: "gear360_sideways rectilinear view" in state["layers"])
     screen.wait_for(lambda state: not state["busy"])
@@ -122,11 +127,6 @@ def test_a_360_photograph_is_joined_stood_up_and_looked_around_in(screen, data, 
     screen.answer_file_dialog(tmp_path / "view")
     screen.wait_for(lambda _: (tmp_path / "view.jpg").exists())
     assert read(tmp_path / "view.jpg").view.projection == "rectilinear"
-    screen.click("layer gear360_sideways panorama", "Export panorama")
-    screen.answer_file_dialog(tmp_path / "sphere")
-    screen.wait_for(lambda _: (tmp_path / "sphere.jpg").exists())
-    blue = read(tmp_path / "sphere.jpg").data[..., 2]
-    assert blue[: len(blue) // 3].mean() > 1.5 * blue[-len(blue) // 3 :].mean()
 
 
 @pytest.mark.parametrize("screen", ["dark"], indirect=True)
