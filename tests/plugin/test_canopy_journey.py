@@ -18,6 +18,13 @@ def test_a_survey_reaches_the_leaf_area_that_hemispher_published(screen, data, t
         screen.wait_for(lambda state: f"{name[:-4]} panorama" in state["layers"])
         screen.wait_for(lambda state: not state["busy"])
 
+    def switch_linearize():
+        screen.click("tab Fisheye")
+        screen.xdotool("mousemove", *screen.place_of("Corrections"), "click", "--repeat", 9, 5)
+        x, y = screen.place_of("Linearize")
+        screen.xdotool("mousemove", x - 90, y, "click", 1, "click", "--repeat", 9, 4)  # on its text
+        screen.click("tab Compare")
+
     open_plot("plot1.jpg")
     screen.fill("mount", "up")
     screen.click("Lens")
@@ -28,9 +35,11 @@ def test_a_survey_reaches_the_leaf_area_that_hemispher_published(screen, data, t
     screen.click("Measure")
     for name, value in ("rings", 5), ("zenith_limit", 75):
         screen.fill(name, value)
-    screen.click("Linearize", "Cover")
+    screen.click("tab Fisheye", "Corrections")
+    switch_linearize()
+    screen.click("Cover")
     screen.wait_for(at_rest_with("leaf area index 3.67"))
-    screen.click("Linearize")
+    switch_linearize()
     screen.wait_for(at_rest_with("leaf area index 3.08"))
     screen.fill("threshold", 171)
     screen.wait_for(at_rest_with("leaf area index 3.65"))

@@ -8,8 +8,9 @@ import tifffile
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog, QScrollArea
 
-from napari_fisheye import Camera, Rig, read, to_equirect
+from napari_fisheye import Camera, Equirect, Rig, read, to_equirect, write
 from napari_fisheye.geometry.origin import Origin
+from napari_fisheye.plugin.compare import results_dock
 from napari_fisheye.plugin.names import PLUGIN
 from tests.helpers import read_image
 from tests.plugin.driving import control, take
@@ -168,3 +169,34 @@ def test_the_camera_file_beside_a_picture_is_named_with_its_doubts(user, convert
     camera.save(tmp_path / "other/camera.fisheye.json")
     user.drop(converter, tmp_path / "other/camera.fisheye.json")
     assert not control(converter, "file").visible
+
+
+def test_one_linearize_box_serves_the_panorama_and_the_measurement(
+    user, converter, compare, tmp_path, notices
+):
+    def table():
+        return user.viewer.window.dock_widgets[results_dock.NAME].frame
+
+    sky, grey = Camera.from_circle((61, 61), radius=30, pitch=90), np.full((61, 61), 128, np.uint8)
+    first, _ = user.converted(converter, grey, name="a", metadata={"camera": sky})
+    user.press(compare, "measure_header")
+    user.set(compare, threshold=100)
+    user.set(converter, linearize=True)
+    assert control(compare, "otsu").native.isChecked()  # 100 means something else on the new scale
+    user.press(compare, "per_ring")
+    assert table()["mean"][0] == pytest.approx(255 * 0.2159, abs=0.1)  # by the sRGB formula
+    assert control(compare, "linear").native.isHidden()
+
+    # A survey never mixes the two scales.
+    user.converted(converter, grey, name="b", metadata={"camera": sky})
+    control(compare, "all_images").value = True
+    user.press(compare, "per_ring")
+    assert "a is linearized, but not all" in take(notices, "error")[-1]
+    user.viewer.layers.selection.active = first
+    user.wait()
+    user.press(compare, "per_ring")
+    np.testing.assert_allclose(table()["mean"], 255 * 0.2159, atol=0.1)
+
+    write(tmp_path / "sphere.png", np.full((30, 60), 128, np.uint8), Equirect(60))
+    user.drop(converter, tmp_path / "sphere.png")
+    assert not control(compare, "linear").native.isHidden()

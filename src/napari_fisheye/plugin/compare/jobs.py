@@ -22,7 +22,7 @@ from napari_fisheye.io import Stack
 from napari_fisheye.io.runner import Runner
 from napari_fisheye.pipeline.keograms import KeogramBuilder
 from napari_fisheye.plugin.compare import annotations
-from napari_fisheye.plugin.compare.subjects import make_subject
+from napari_fisheye.plugin.compare.subjects import make_subject, read_linearize
 from napari_fisheye.plugin.layers.scene import Scene
 
 _ASSUMPTIONS = {"lens": "the lens", "up": "which way is up", "north": "north"}
@@ -74,6 +74,11 @@ class TableJob:
 
     def __call__(self, scene: Scene, layers: Sequence[Layer]) -> Work:
         images = layers[:-2] if self.labels_are else layers
+        linear = [image.name for image in images if read_linearize(scene, image)]
+        if linear and len(linear) < len(images) and not self.linearize:
+            raise ValueError(
+                f"{linear[0]} is linearized, but not all images are. Select it to linearize all."
+            )
         subjects = [make_subject(scene, image, self.linearize) for image in images]
         names, ids, labels_name = [image.name for image in images], None, ""
         doubts: set[str] = set()

@@ -22,6 +22,12 @@ def settle_view(scene: Scene, layer: Layer) -> View:
     return view
 
 
+def read_linearize(scene: Scene, layer: Layer) -> bool | None:
+    """The converter's Linearize for a picture. A finished panorama has none."""
+    conversion = get_info(scene.root_of(layer)).conversion
+    return None if conversion is None else conversion.options.corrections.linearize
+
+
 def make_subject(scene: Scene, layer: Layer, linearize: bool = False) -> Subject:
     """A layer's picture, with the camera and the corrections that the converter gives it."""
     view, picture = settle_view(scene, layer), get_picture(layer)

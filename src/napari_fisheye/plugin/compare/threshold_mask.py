@@ -16,7 +16,7 @@ from napari_fisheye.analysis.measure.threshold import Segmenter
 from napari_fisheye.analysis.pixels import find_seen
 from napari_fisheye.io import Stack
 from napari_fisheye.plugin.compare.choices import Choices
-from napari_fisheye.plugin.compare.subjects import make_subject
+from napari_fisheye.plugin.compare.subjects import make_subject, read_linearize
 from napari_fisheye.plugin.layers.dependents import get_basis
 from napari_fisheye.plugin.layers.info import (
     INFO_KEY,
@@ -88,6 +88,8 @@ class ThresholdMask:
         self._level.changed.connect(guard_slot(self._on_level))
         choices.image_changed.connect(self._on_image)
         scene.viewer.dims.events.point.connect(self._on_frame)
+        scene.changed.connect(self._follow_converter)
+        self._follow_converter()
         self._hide_level()
         self.parts = [
             form(self._answer, self._channel, self._level),
@@ -153,6 +155,7 @@ class ThresholdMask:
     def close(self) -> None:
         self._soon.stop()
         self._after_frame.stop()
+        self._scene.changed.disconnect(self._follow_converter)
         self._scene.dependents.stop_remaking(self.layer)
         self._image = None
 
@@ -226,6 +229,16 @@ class ThresholdMask:
         self._reset_threshold()
         self.show()
 
+    def _follow_converter(self) -> None:
+        """Our box shows only for a picture that the converter's box cannot serve."""
+        image = self._choices.shown_image
+        theirs = False if image is None else read_linearize(self._scene, image)
+        self._linearize.visible = theirs is None
+        if theirs not in (None, self.linearize):
+            with self._linearize.changed.blocked():
+                self._linearize.value = theirs
+            self._reset_threshold()
+
     def _on_linearize(self) -> None:
         self._reset_threshold()
         self._show_if_shown()
@@ -253,6 +266,7 @@ class ThresholdMask:
 
     def _on_image(self) -> None:
         self._leave()
+        self._follow_converter()
         for mask in self._scene.viewer.layers:
             if mask in self._made and self._made[mask] is self._choices.shown_image:
                 self.layer = mask

@@ -221,7 +221,8 @@ CONTROLS = {
         "C1,C2 of the response 1 + C1 t^2 + C2 t^4, with t in radians. 0 turns it off", *_LAW,
     ),
     "linearize": Control(
-        "corrections", CheckBox, "Linearize", "Undo sRGB, so that values are proportional to light"
+        "corrections", CheckBox, "Linearize",
+        "Undo sRGB, so that values are proportional to light. Measurements follow it",
     ),
     "time": Control(
         "calibration", partial(_text, ""), "Time",
