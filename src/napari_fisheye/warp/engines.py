@@ -11,7 +11,7 @@ from typing import Protocol, cast
 import numpy as np
 
 from napari_fisheye._utils.extras import (
-    MissingExtraError,
+    KernelError,
     format_error,
     is_installed,
     make_missing_error,
@@ -52,10 +52,6 @@ class Engine(Protocol):
 
     def mix(self, out: np.ndarray, overlap: Overlap, under: np.ndarray) -> None:
         """Let the values `under` show through. Where the opacity is 0, they return bit for bit."""
-
-
-class KernelError(MissingExtraError):
-    """A kernel cannot be compiled or loaded on this machine."""
 
 
 def require_numba() -> None:
@@ -113,8 +109,9 @@ def pick_engine(asked: str, dtype: np.dtype) -> Engine:
     small_integer = dtype.kind in "biu" and dtype.itemsize < 8
     has_kernel = small_integer or dtype.char in "fd"
     is_compiled = has_kernel and (asked == "numba" or (asked == "auto" and has_code_generator()))
-    name = "compiled.engine" if is_compiled else "reference"
-    return cast(Engine, import_module(f"napari_fisheye.warp.{name}"))
+    if is_compiled:
+        return cast(Engine, import_module("napari_fisheye.warp.compiled.engine"))
+    return cast(Engine, import_module("napari_fisheye.warp.reference"))
 
 
 @cache
