@@ -1,5 +1,7 @@
 """Working a real viewer as a user does."""
 
+import warnings
+
 import numpy as np
 from magicgui.widgets import Container
 from napari.utils.colormaps.standardize_color import transform_color
@@ -120,9 +122,10 @@ class Driver:
     def drop(self, widget, path):
         data, copy = QMimeData(), Qt.DropAction.CopyAction
         data.setUrls([QUrl.fromLocalFile(str(path))])
-        QApplication.sendEvent(
-            widget.native, QDragEnterEvent(QPoint(5, 5), copy, data, LEFT, NO_KEYS)
-        )
+        # The newest Qt prefers a QPointF, which older ones do not take.
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+            entering = QDragEnterEvent(QPoint(5, 5), copy, data, LEFT, NO_KEYS)
+        QApplication.sendEvent(widget.native, entering)
         QApplication.sendEvent(widget.native, QDropEvent(QPointF(5, 5), copy, data, LEFT, NO_KEYS))
         self.wait()
 
