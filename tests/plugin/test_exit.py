@@ -14,6 +14,12 @@ viewer.add_image(np.ones((64, 64)))
 widgets = [viewer.window.add_plugin_dock_widget({plugin!r}, name)[1] for name in {names!r}]
 {last_step}
 """
+QUIT_WITH_UNSAVED_WORK = """
+from qtpy import QtCore, QtWidgets
+widgets[0].controls["fov"].value = 170
+QtCore.QTimer.singleShot(500, QtWidgets.QApplication.quit)
+napari.run()
+"""
 
 
 @pytest.mark.parametrize(
@@ -23,6 +29,7 @@ widgets = [viewer.window.add_plugin_dock_widget({plugin!r}, name)[1] for name in
         ([COMPARE], ""),
         ([CONVERTER, COMPARE], "widgets[0].convert()"),
         ([CONVERTER, COMPARE], "viewer.close()"),
+        ([CONVERTER], QUIT_WITH_UNSAVED_WORK),
     ],
 )
 def test_a_script_that_docks_a_widget_ends_cleanly(display, names, last_step):

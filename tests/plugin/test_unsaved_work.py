@@ -4,8 +4,9 @@ import threading
 
 import numpy as np
 import pytest
-from qtpy.QtCore import QEventLoop, Qt, QTimer
-from qtpy.QtWidgets import QFileDialog, QMessageBox
+from qtpy.QtCore import QEvent, Qt
+from qtpy.QtGui import QKeyEvent
+from qtpy.QtWidgets import QApplication, QFileDialog, QMessageBox
 
 from napari_fisheye import load_camera
 from napari_fisheye.plugin.names import CONVERTER, PLUGIN
@@ -17,10 +18,11 @@ pytestmark = pytest.mark.slow
 
 
 def by_hand(action):
-    """A person's clicks come from an event loop."""
-    loop = QEventLoop()
-    QTimer.singleShot(0, lambda: (action(), loop.quit()))
-    loop.exec()
+    """A real key reaches the window's handle first, which tells that a person is there."""
+    for window in QApplication.topLevelWindows():
+        key = QKeyEvent(QEvent.Type.KeyPress, Qt.Key.Key_F24, Qt.KeyboardModifier.NoModifier)
+        QApplication.sendEvent(window, key)
+    action()
 
 
 @pytest.fixture

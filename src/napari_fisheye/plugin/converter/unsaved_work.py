@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Layer, Points, Shapes
-from qtpy.QtCore import QEvent, QObject, QThread
+from qtpy.QtCore import QEvent, QObject
 
 from napari_fisheye.plugin.converter import evidence_layers
 from napari_fisheye.plugin.converter.calibration import ask_to_save_camera
@@ -22,41 +22,50 @@ _MOST_NAMED = 4
 class UnsavedWork(QObject):
     """It belongs to the window, and so keeps watch after the dock has been closed."""
 
+    _is_attended = False
+    """Somebody has used the mouse or the keys here, so a question will get an answer."""
+    _is_discarded = False
+
     def __init__(self, window: Any, workspace: Workspace) -> None:
         super().__init__(window)
-        self._workspace, self._is_export_doomed = workspace, False
+        self._workspace = workspace
         self._removed: list[Session] = []
         # napari cannot be kept from removing a layer, so that question comes afterwards.
         self._soon = make_debounce_timer(self._ask_about_removed, 0)
         self._soon.setParent(self)
         workspace.removed.connect(self._on_removed)
         window.installEventFilter(self)
+        self._watch_input(window)
 
     def eventFilter(self, watched: Any, event: Any) -> bool:
-        if event.type() == QEvent.Type.Close:
+        kind = event.type()
+        if watched.isWindowType():
+            self._is_attended |= kind in (QEvent.Type.MouseButtonPress, QEvent.Type.KeyPress)
+        elif kind == QEvent.Type.Show:
+            self._watch_input(watched)
+        elif kind == QEvent.Type.Close:
             with messages.show_errors():
-                if not self._may_close(watched):
+                if not self._may_close(watched, event.spontaneous()):
                     event.ignore()
                     return True
         # napari may ask too, so nothing is discarded until the window has really gone.
-        elif event.type() == QEvent.Type.Hide and not event.spontaneous():
-            self._on_window_gone()
+        elif kind == QEvent.Type.Hide and self._is_discarded and not event.spontaneous():
+            self._workspace.exporter.worker.cancel()
         return False
 
-    def _may_close(self, window: Any) -> bool:
-        self._is_export_doomed = False
-        losses = list(_list_losses(self._workspace)) if _is_attended() else []
-        if losses and not dialogs.confirm(window, "\n\n".join(losses), "Discard", "Cancel"):
-            return False
-        self._is_export_doomed = bool(losses)
-        return True
+    def _watch_input(self, window: Any) -> None:
+        """Real clicks and keys pass through the window's handle. A script's calls do not."""
+        if handle := window.windowHandle():
+            handle.installEventFilter(self)
 
-    def _on_window_gone(self) -> None:
-        if getattr(self, "_is_export_doomed", False):
-            self._workspace.exporter.worker.cancel()
+    def _may_close(self, window: Any, is_from_desktop: bool) -> bool:
+        is_by_hand = is_from_desktop or (self._is_attended and not is_called_from("Window.close"))
+        losses = "\n\n".join(_list_losses(self._workspace)) if is_by_hand else ""
+        self._is_discarded = bool(losses) and dialogs.confirm(window, losses, "Discard", "Cancel")
+        return self._is_discarded or not losses
 
     def _on_removed(self, session: Session) -> None:
-        if not (session.is_saved or session.is_outdated) and _is_attended():
+        if not (session.is_saved or session.is_outdated) and self._is_attended:
             self._removed.append(session)
             self._soon.start()
 
@@ -76,12 +85,6 @@ class UnsavedWork(QObject):
             while self._removed and ask_to_save_camera(self.parent(), self._removed[0]):
                 self._removed.pop(0)
         self._soon.start()
-
-
-def _is_attended() -> bool:
-    """A script runs no event loop, or else it closes the viewer by napari's own method."""
-    thread: Any = QThread.currentThread()
-    return thread.loopLevel() > 0 and not is_called_from("Window.close")
 
 
 def _list_losses(workspace: Workspace) -> Iterator[str]:
