@@ -16,7 +16,9 @@ from napari_fisheye.io import srgb
 SIDE = 440
 CAMERA = Camera.from_circle((SIDE, SIDE), yaw=180, pitch=90)
 # The centre's column and row, and the radius, of each sky.
-TUNED = {f"clouds/skies/{n}.png": (234, 226, 211) for n in ("001", "077", "121", "201", "233", "321")}
+TUNED = {
+    f"clouds/skies/{n}.png": (234, 226, 211) for n in ("001", "077", "121", "201", "233", "321")
+}
 LEFT_OUT = {
     "sun/wolf_20160530_084400.jpg": (960, 960, 900),
     "sun/wolf_20160530_115100.jpg": (960, 960, 900),
@@ -38,7 +40,9 @@ def cut_circle(path: Path, circle: tuple[int, int, int]) -> np.ndarray:
     x, y, radius = circle
     with Image.open(path) as image:
         box = x - radius, y - radius, x + radius, y + radius
-        square = image.convert("RGB").crop(box).resize((2 * SIDE, 2 * SIDE), Image.Resampling.BILINEAR)
+        square = (
+            image.convert("RGB").crop(box).resize((2 * SIDE, 2 * SIDE), Image.Resampling.BILINEAR)
+        )
     return srgb.to_linear(np.asarray(square), 255) / 255
 
 
@@ -56,7 +60,9 @@ def draw_gaps(share: float, seed: int) -> np.ndarray:
 def compose(sky: np.ndarray, gaps: np.ndarray, kind: str, seed: int) -> tuple[np.ndarray, float]:
     """A canopy in linear light, and its true gap fraction within 60 degrees of the zenith."""
     random, is_sunny = np.random.default_rng(seed + 1000), kind != "shaded leaves"
-    light = np.exp(draw_noise(random, 3) / 2) * np.where(is_sunny * draw_noise(random, 10) > 0.8, _SUNLIT, 1)
+    light = np.exp(draw_noise(random, 3) / 2) * np.where(
+        is_sunny * draw_noise(random, 10) > 0.8, _SUNLIT, 1
+    )
     canopy = light[..., None] * _LEAF
     if kind == "grey trunks":  # which have the colour of a cloud
         trunks = np.abs(np.sin(7 * np.arctan2(*np.indices(gaps.shape) - SIDE))) < 0.1
@@ -72,7 +78,9 @@ def encode(light: np.ndarray) -> np.ndarray:
 
 
 def measure_gaps(image: np.ndarray, threshold: str = "auto") -> float:
-    return float(measure_frames(image, CAMERA, rings=[0, 60], threshold=threshold)["gap_fraction"][0])
+    return float(
+        measure_frames(image, CAMERA, rings=[0, 60], threshold=threshold)["gap_fraction"][0]
+    )
 
 
 def list_cases(data: Path, skies: dict, trees: dict) -> Iterator[tuple[str, np.ndarray, float]]:
@@ -91,7 +99,11 @@ def sky_mask(folder: Path) -> None:
         errors = defaultdict(list)
         for kind, light, truth in list_cases(DATA, skies, trees):
             photograph = encode(light)
-            found = measure_gaps(photograph), measure_gaps(photograph, "otsu"), measure_gaps(light, "otsu")
+            found = (
+                measure_gaps(photograph),
+                measure_gaps(photograph, "otsu"),
+                measure_gaps(light, "otsu"),
+            )
             errors[kind].append(np.abs(np.divide(found, truth) - 1))
         for kind, own in errors.items():
             (auto, otsu, linear), worst = np.mean(own, axis=0), np.max(own, axis=0)[0]
@@ -103,6 +115,10 @@ def sky_mask(folder: Path) -> None:
     large = np.asarray(Image.fromarray(small).resize((4472, 4472)))
     camera = CAMERA.resized(large.shape[:2])
     seconds = race(
-        3, **{name: partial(measure_frames, large, camera, threshold=name) for name in ("auto", "otsu")}
+        3,
+        **{
+            name: partial(measure_frames, large, camera, threshold=name)
+            for name in ("auto", "otsu")
+        },
     )
     print(f"20 megapixels: auto takes {seconds['auto']:.2f} s, and otsu {seconds['otsu']:.2f} s.")

@@ -128,7 +128,8 @@ def test_grey_and_colour_files_share_a_table():
     np.testing.assert_allclose(table[["mean", "mean_blue"]], expected)
     with Path("out.csv").open(newline="") as file:
         assert len({len(row) for row in csv.reader(file)}) == 1
-    assert measured(".", *KNOWN, "--rings", 1, "--channel", "Green")["mean"].tolist() == [5, 2, 6]
+    table = measured(".", *KNOWN, "--rings", 1, "--channel", "Green", saying=["it is grey"])
+    assert table["mean"].tolist() == [5, 2, 6]
 
 
 def test_a_palette_image_keeps_its_ids():

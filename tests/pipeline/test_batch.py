@@ -58,7 +58,7 @@ def test_inputs_on_two_drives_get_a_folder_each(monkeypatch):
             return self
 
     monkeypatch.setattr(jobs, "Path", OnWindows)
-    names = jobs._result_names([OnWindows(r"C:\night\a.tif"), OnWindows(r"D:\a.tif")], ".png")
+    names = jobs.name_results([OnWindows(r"C:\night\a.tif"), OnWindows(r"D:\a.tif")], ".png")
     assert [name.parts for name in names] == [("C", "night", "a.png"), ("D", "a.png")]
 
 

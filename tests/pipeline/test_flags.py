@@ -24,7 +24,8 @@ EXAMPLES = {
     "width": "40", "height": "10", "lon": "0 90", "lat": "10 40", "interpolation": "nearest",
     "fill": "7", "from_": "equirect", "every": "2", "rings": "3", "sectors": "2",
     "labels": "mask.tif", "threshold": "3500", "channel": "red", "azimuth": "90",
-    "plot": "out/plot.png", "horizon": "out/horizon.txt",
+    "plot": "out/plot.png", "horizon": "out/horizon.txt", "skyline": "out/skyline.txt",
+    "save_mask": "out/mask.tif",
 }  # fmt: skip
 # These change no result by design, and have tests of their own.
 ELSEWHERE = {"output", "overwrite", "skip_existing", "scheduler", "engine"}

@@ -59,3 +59,11 @@ def _in_chart(chart: Chart, lons: Floats, lats: Floats, mount: str) -> Graticule
     ]
     places = np.reshape([place for place, _ in found], (-1, 2))
     return Graticule(segments[lengths < longest], places, [name for _, name in found])
+
+
+def locate_line(view: View, rays: Floats) -> Floats:
+    """The (N, 2, 2) pieces in view of a line through (3, N + 1) rays."""
+    places = np.column_stack(view.locate((rays[0], rays[1], rays[2])))
+    segments = np.stack([places[:-1], places[1:]], axis=1)
+    # A long piece jumps across a panorama's seam, or from one lens to the other.
+    return segments[np.hypot(*(places[1:] - places[:-1]).T) < max(view.shape) / 4]

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from napari_fisheye.analysis.graticule import locate_line
 from napari_fisheye.analysis.measure.channels import ValueScale, check_channel
 from napari_fisheye.analysis.measure.doubts import Doubt, MaskCheck
 from napari_fisheye.analysis.measure.frame import FrameTable
 from napari_fisheye.analysis.measure.request import Measures
 from napari_fisheye.analysis.measure.subject import Subject
 from napari_fisheye.analysis.measure.table import Table, as_records, pack_frame
-from napari_fisheye.analysis.measure.threshold import Segmenter
 from napari_fisheye.calibration.sky import ephemeris
 from napari_fisheye.geometry import View, sphere
 from napari_fisheye.geometry.origin import PARTS
@@ -30,8 +30,6 @@ _DAYS = [datetime(2026, 1, 1, 12, tzinfo=UTC) + timedelta(days) for days in rang
 _MONTHS = np.array([day.month - 1 for day in _DAYS])
 _MOST_UNSEEN = 0.02  # of the year's hours of daylight
 
-SKYLINE_STEP = 5
-"""Degrees of azimuth between the heights of a skyline."""
 _SKYLINE_RAYS, _SKYLINE_RISE = 10, 0.25  # columns for each height, and degrees between samples
 _MOST_MISPLACED = 0.05  # of the sky, on the wrong side of the skyline
 _NO_SKYLINE = (
@@ -115,24 +113,23 @@ class SunPath:
         return np.bincount(self._months, weights, 12).astype(float)
 
 
-def plan_sunlight(subject: Subject, measures: Measures) -> Table:
-    """The table of the sun's hours in each month. `measures` makes the mask of the sky."""
+def plan_sunlight(subject: Subject, measures: Measures, needs_site: bool = True) -> Table:
+    """The table of the sun's hours in each month. `measures` makes the mask of the sky.
+
+    Without a site, which a skyline does not need, the table holds only the doubts.
+    """
     stack, view, scale, origin = subject.stack, subject.view, subject.scale, subject.origin
-    if (site := subject.picture.site) is None:
+    if (site := subject.picture.site) is None and needs_site:
         raise ValueError("the sun's path needs the site, and the file gives none; use --site")
     check_channel(measures.channel, stack.rgb, scale)
-    read = partial(_follow_frame, view, measures, scale, site[:2], stack)
+    read = partial(_follow_frame, view, measures, scale, site, stack)
     doubts = tuple(subject.find_doubts(measures))
     if subject.picture.target is not None and not (origin and origin.assumed is not None):
         doubts += (_UNKNOWN_NORTH,)
     return Table(subject, measures, as_records(stack, read, 12), PARTS, doubts)
 
 
-@lru_cache(maxsize=2)
-def _prepare_mask(view: View, measures: Measures, scale: ValueScale) -> tuple[Segmenter, MaskCheck]:
-    return Segmenter(view, measures, scale), MaskCheck(view, measures, scale)
-
-
+_build_check = lru_cache(maxsize=2)(MaskCheck)
 _build_path = lru_cache(maxsize=2)(SunPath)
 
 
@@ -140,39 +137,53 @@ def _follow_frame(
     view: View,
     measures: Measures,
     scale: ValueScale,
-    site: tuple[float, ...],
+    site: tuple[float, ...] | None,
     stack: Stack,
     index: int,
 ) -> np.ndarray:
     frame = stack.read(index)
     with _lock:
-        path, (segmenter, check) = _build_path(view, site[0]), _prepare_mask(view, measures, scale)
-    split = segmenter.split(frame)
+        check, path = (
+            _build_check(view, measures, scale),
+            _build_path(view, site[0]) if site else None,
+        )
+    split, is_mask = check.segmenter.split(frame), check.segmenter.is_mask(frame)
+    doubts, figures = [*check.find_doubts(frame, split, is_mask)], []
+    if not (site and path):
+        return pack_frame(FrameTable({"threshold": [split.shown_threshold]}, doubts, []))
     columns = path.follow(split.mask())
-    doubts = [*check.find_doubts(frame, split, check.is_mask(frame))]
+    if better := check.find_better_split(frame, split, is_mask):
+        doubts.append(Doubt.UNEVEN_FOR_SUN)
+        figures.append(
+            float(np.nan_to_num(path.follow(better.mask())["yearly_direct_transmission"]))
+        )
     if np.isnan(split.threshold):
         unknown = "sun_hours", "direct_transmission", "yearly_direct_transmission"
         columns |= dict.fromkeys(unknown, np.nan)
     elif np.sum(columns["unseen_hours"]) > _MOST_UNSEEN * np.sum(columns["possible_hours"]):
         doubts.append(Doubt.UNSEEN_SUN)
-    columns |= {"threshold": split.threshold, "site_latitude": site[0], "site_longitude": site[1]}
-    return pack_frame(FrameTable(columns, doubts))
+    columns |= {
+        "threshold": split.shown_threshold,
+        "site_latitude": site[0],
+        "site_longitude": site[1],
+    }
+    return pack_frame(FrameTable(columns, doubts, figures))
 
 
 class Skyline(NamedTuple):
     heights: Floats
-    """Degrees above the horizon, every `SKYLINE_STEP` degrees clockwise from north."""
+    """Degrees above the horizon, at equal steps clockwise from north."""
     doubts: tuple[str, ...]
 
 
-def find_skyline(mask: np.ndarray, view: View) -> Skyline:
-    """The heights that best part closed sky below from open sky above.
+def find_skyline(mask: np.ndarray, view: View, step: int) -> Skyline:
+    """The heights that best part closed sky below from open sky above, every `step` degrees.
 
     So a wire or a dark cloud does not raise the skyline, and a bright window does not lower it.
     """
-    azimuths = (np.arange(360 // SKYLINE_STEP * _SKYLINE_RAYS) + 0.5) / _SKYLINE_RAYS - 0.5
+    azimuths = (np.arange(360 // step * _SKYLINE_RAYS) + 0.5) / _SKYLINE_RAYS - 0.5
     elevations = np.arange(_SKYLINE_RISE / 2, 90, _SKYLINE_RISE)
-    lon, lat = np.meshgrid(azimuths * SKYLINE_STEP, elevations, indexing="ij")
+    lon, lat = np.meshgrid(azimuths * step, elevations, indexing="ij")
     pixels = _find_pixels(view, sphere.rays_from_lonlat(lon.ravel(), lat.ravel()))
     found, weights = _look_up(mask, pixels).reshape(lon.shape), np.cos(np.radians(elevations))
     open_below, closed_below = (
@@ -220,7 +231,4 @@ def list_tracks(view: View, latitude: float) -> Iterator[Track]:
 
 
 def _locate_line(view: View, rays: Rays) -> Floats:
-    places = np.where(rays[2][:, None] >= 0, np.column_stack(view.locate(rays)), np.nan)
-    segments = np.stack([places[:-1], places[1:]], axis=1)
-    # A long piece jumps across a panorama's seam, or from one lens to the other.
-    return segments[np.hypot(*(places[1:] - places[:-1]).T) < max(view.shape) / 4]
+    return locate_line(view, np.where(rays[2] >= 0, rays, np.nan))

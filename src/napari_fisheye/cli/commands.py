@@ -78,7 +78,7 @@ def build_function(name: str) -> Callable[..., None]:
             else [f"{word}/--no-{word[2:]}" if flag.can_be_negated else word]
         )
         option = typer.Option(*spellings, metavar=flag.metavar, help=flag.help, show_default=False)
-        is_required = keyword == "output" and command.counted
+        is_required = keyword == "output" and command.counted and "skyline" not in list_flags(name)
         parameters.append(
             inspect.Parameter(
                 keyword,

@@ -53,7 +53,7 @@ EXAMPLES = {
         "The mean value in rings, for each frame": "night -o rings.csv --mount up",
         "Gap fraction and leaf area": (
             "canopy.png -o gaps.csv --mount up --projection equisolid --fov 180 \\\n"
-            "--linearize --threshold otsu --rings 0,15,30,45,60,75"
+            "--threshold auto --rings 0,15,30,45,60,75 --save-mask mask.png"
         ),
         "Four sectors of each ring, after a dark frame": (
             "night -o sectors.csv --camera night/camera.fisheye.json --dark dark.fits --sectors 4"

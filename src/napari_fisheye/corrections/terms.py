@@ -75,7 +75,9 @@ def compute_gain(
         if flat is not None:
             flat = flat.mean(axis=2, keepdims=True) if len(frame) == 2 else flat
             flat = np.where((flat > 0) & (True if used is None else used), flat, np.nan)
-            levels = np.array([_centre_level(flat, one) for one in list_cameras(camera)])
+            levels = np.array(
+                [_centre_level(flat, one, used is not None) for one in list_cameras(camera)]
+            )
             response = (flat / levels.astype(flat.dtype)[owners]).astype(np.float32, copy=False)
         if law:
             response = response * vignetting.compute_response(law, angles)[..., None].astype(
@@ -94,20 +96,22 @@ class DarkCentreError(ValueError):
     """A flat cannot be scaled, because it has no light near the lens's centre."""
 
 
-def _centre_level(flat: np.ndarray, camera: Camera) -> list[float]:
+def _centre_level(flat: np.ndarray, camera: Camera, is_masked: bool) -> list[float]:
     """Each channel's value at the lens's centre, free of the noise and the faults of one pixel."""
     (row, col), (top, left, bottom, right) = camera.center, camera.bounds
     radius = max(_CENTRE_DEGREES / min(camera.steps), _CENTRE_PIXELS)
-    widest = max(camera.radius / 2, radius)
+    # A mask may hide the whole middle, as under a shade. The level then comes from all around it.
+    widest, least_lit = (1.5 * camera.radius, 1 / 4) if is_masked else (camera.radius / 2, 1 / 2)
+    widest = max(widest, radius)
     while radius <= widest:
         rows = np.arange(max(math.ceil(row - radius), top), min(int(row + radius) + 1, bottom))
         cols = np.arange(max(math.ceil(col - radius), left), min(int(col + radius) + 1, right))
         down, across = np.meshgrid((rows - row) / radius, (cols - col) / radius, indexing="ij")
         patch = flat[np.ix_(rows, cols)]
-        is_near = np.hypot(down, across) <= 1
+        is_near = np.hypot(down, across) <= min(1, max(camera.radius, _CENTRE_PIXELS) / radius)
         is_lit = is_near & np.isfinite(patch).all(axis=2)
         # A hole in the middle must be small beside the patch, or the fit would be a guess.
-        if is_lit.sum() >= max(min(_FEWEST_AT_CENTRE, is_near.sum()), is_near.sum() / 2, 1):
+        if is_lit.sum() >= max(min(_FEWEST_AT_CENTRE, is_near.sum()), is_near.sum() * least_lit, 1):
             return [_value_at_origin(down[is_lit], across[is_lit], v) for v in patch[is_lit].T]
         radius *= 1.5
     raise DarkCentreError

@@ -38,7 +38,7 @@ def _switch(help: str, can_be_negated: bool = False) -> Flag:
     return Flag(bool, None, help, can_be_negated)
 
 
-def _results(metavar: str, help: str, **more: Flag) -> Group:
+def _results(metavar: str, help: str, /, **more: Flag) -> Group:
     overwrite = _switch("Replace existing results, but never an input.")
     flags = {"output": Flag(str, metavar, help), **more, "overwrite": overwrite}
     return Group("Where results go", flags)
@@ -202,9 +202,9 @@ _MEASURES = Group("What to measure", {
     "sectors": Flag(int, "N", "Divide each ring into equal sectors."),
     "labels": Flag(Path, "FILE", "Measure within this image's labels, not rings."),
     "threshold": Flag(
-        str, "otsu|VALUE",
-        "Measure the mask that this value makes, as the gap fraction. "
-        "otsu finds the value for each frame, over all pixels in view.",
+        str, "auto|otsu|VALUE",
+        "Measure the mask that this makes, as the gap fraction. auto follows the sky's brightness "
+        "in each direction. otsu finds one value for each frame, over all pixels in view.",
     ),
     "channel": Flag(
         str, "NAME",
@@ -215,7 +215,7 @@ _MEASURES = Group("What to measure", {
 })  # fmt: skip
 
 _SKY_MASK = Group("The mask of the sky", {
-    "threshold": Flag(str, "otsu|VALUE", "What is brighter than this is sky. Default: otsu."),
+    "threshold": Flag(str, "auto|otsu|VALUE", "What makes the mask, as in measure. Default: auto."),
     "channel": Flag(str, "NAME", "blue (default), or another channel of measure."),
 })  # fmt: skip
 
@@ -225,7 +225,14 @@ _LINE = Group("The line", {
 
 _TO_CAMERA_FILE = _results("PATH", "Save the camera, as NAME.fisheye.json.")
 _VERBOSE = _switch("Also print the rms error, and how the fit was made.")
-_TABLE = "TABLE.csv", "One table for all inputs."
+_OF_A_MASK = {
+    "totals": _switch("Write one row for each frame, with the mask's totals alone."),
+    "save_mask": Flag(
+        str,
+        "PATH",
+        "Also write the mask with its directions, to a file or a folder.",
+    ),
+}
 _FIXED = ORIENTATION.select("mount", "north", "yaw", "pitch", "roll", "mirror")
 _LOOKING_UP = _FIXED.replace_flags(
     mount=Flag(str, "NAME", "The camera looks up, which is the default.")
@@ -248,7 +255,7 @@ COMMANDS = {
     ),
     "detect": (_TO_CAMERA_FILE, _TO_SAVE),
     "measure": (
-        _results(*_TABLE), _MEASURES,
+        _results("TABLE.csv", "One table for all inputs.", **_OF_A_MASK), _MEASURES,
         _plot("Draw one frame by ring or by label, and several against time."),
         CAMERA, CIRCLE, _FIXED, *_OF_SERIES,
     ),
@@ -258,8 +265,10 @@ COMMANDS = {
     ),
     "sunlight": (
         _results(
-            *_TABLE,
-            horizon=Flag(Path, "FILE", "Write the skyline of one input's first frame, for PVGIS."),
+            "TABLE.csv", "One table for all inputs. With --skyline, it may be left out.",
+            **_OF_A_MASK,
+            skyline=Flag(Path, "FILE", "Write one input's skyline at each degree of azimuth."),
+            horizon=Flag(Path, "FILE", "Write that skyline as PVGIS takes it."),
         ),
         _SKY_MASK, _plot("Draw the sun's tracks and the mask on the first frame."),
         CAMERA, CIRCLE, _LOOKING_UP, *_OF_SERIES,

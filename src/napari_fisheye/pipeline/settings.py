@@ -35,6 +35,7 @@ EXCLUSIONS = (
     ("dual", tuple(CIRCLE.flags), "--dual finds its circles; give them in a --camera file instead"),
     ("lens", ("projection",), "a named lens has its own projection, so give only one of the two"),
     ("overwrite", ("skip_existing",), "--overwrite and --skip-existing exclude each other"),
+    ("totals", ("labels", "plot"), "--totals has no cells, so it excludes --labels and --plot"),
     ("labels", ("rings", "sectors"), "--labels excludes --rings and --sectors"),
 )  # fmt: skip
 """A flag, those that must not come with it, and what the user is then told."""
@@ -113,7 +114,11 @@ def check_outputs(flags: Flags, inputs: Iterable[Path]) -> None:
 
 
 def _list_outputs(flags: Flags) -> dict[str, Path]:
-    return {name: Path(flags[name]) for name in ("output", "plot", "horizon") if name in flags}
+    return {
+        name: Path(flags[name])
+        for name in ("output", "plot", "horizon", "skyline")
+        if name in flags
+    }
 
 
 def _check_output_names(flags: Flags) -> None:
@@ -154,6 +159,11 @@ def _check_path(name: str, value: Any) -> Path:
     if not isinstance(value, str | os.PathLike):
         raise TypeError(f"{name} must be a path, got {value!r:.80}")
     return Path(value)
+
+
+def _check_output(name: str, path: Any) -> str:
+    """A slash at its end says that it is a folder, and a Path would lose that."""
+    return path if isinstance(path, str) else str(_check_path(name, path))
 
 
 def _check_reference(name: str, value: Any) -> Path | ArrayReference:
@@ -225,8 +235,8 @@ _BY_KIND: dict[Any, Check] = {
     Path: _check_path,
 }
 _BY_NAME: dict[str, Check] = {
-    # A slash at its end says that it is a folder, and a Path would lose that.
-    "output": lambda name, path: path if isinstance(path, str) else str(_check_path(name, path)),
+    "output": _check_output,
+    "save_mask": _check_output,
     "camera": _check_cameras,
     "look": _check_looks,
     "site": _check_site,

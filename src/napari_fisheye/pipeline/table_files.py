@@ -38,10 +38,12 @@ def save_table(path: str | os.PathLike[str], table: "pd.DataFrame") -> None:
         table.to_csv(scratch, index=False, compression=None, errors="backslashreplace")
 
 
-def save_skyline(path: str | os.PathLike[str], heights: np.ndarray) -> None:
-    """One height on each line and nothing else, which is all that PVGIS takes."""
+def save_skyline(path: str | os.PathLike[str], heights: np.ndarray, has_azimuths: bool) -> None:
+    """One height on each line. Stellarium takes an azimuth before it, and PVGIS nothing else."""
+    starts = (f"{360 * n / len(heights):g} " * has_azimuths for n in range(len(heights)))
+    text = "".join(f"{start}{height:.1f}\n" for start, height in zip(starts, heights, strict=True))
     with attribute_errors_to(path, "cannot be written: "), write_atomically(path) as scratch:
-        scratch.write_text("".join(f"{height:.1f}\n" for height in heights), encoding="ascii")
+        scratch.write_text(text, encoding="ascii")
 
 
 class TableWriter:

@@ -2,15 +2,13 @@
 
 from collections.abc import Iterable, Iterator
 from enum import Enum
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 
-from napari_fisheye._utils.arrays import pick_evenly
 from napari_fisheye.analysis.measure.channels import GREENNESS, INDICES, RED_TO_BLUE, ValueScale
 from napari_fisheye.analysis.measure.request import OTSU, Measures
-from napari_fisheye.analysis.measure.threshold import Split
-from napari_fisheye.analysis.pixels import find_seen
+from napari_fisheye.analysis.measure.threshold import Segmenter, Split
 from napari_fisheye.geometry import View, mounts
 
 
@@ -28,6 +26,31 @@ class Doubt(Enum):
     OTSU_ON_SRGB = (
         "Otsu's threshold is found on values that are not proportional to light, which makes the "
         "gaps too large; use the linearize option"
+    )
+    UNEVEN = (
+        "one threshold does not suit this picture's uneven sky or sunlit leaves; the threshold "
+        "auto gives a gap fraction of {:.3f} over all cells"
+    )
+    UNEVEN_FOR_SUN = (
+        "one threshold does not suit this picture's uneven sky or sunlit leaves; the threshold "
+        "auto gives a yearly direct transmission of {:.3f}"
+    )
+    BLOWN = (
+        "most of the sky is overexposed, so thin leaves vanish and the gaps may be too large; "
+        "take the picture darker"
+    )
+    SUN = "the sun seems to be in view, and its glare makes the gaps around it too large"
+    NO_COLOUR = (
+        "without colours, the threshold auto cannot tell sunlit leaves or a dark blue sky; look "
+        "at the mask"
+    )
+    UNKNOWN_CURVE = (
+        "the threshold auto takes its values to be proportional to light; if they are sRGB, use "
+        "the linearize option"
+    )
+    NO_CONTRAST = (
+        "a frame has no colours and little contrast, so the threshold auto cannot tell whether it "
+        "is sky, and its cells are empty; give a number"
     )
     LOOKS_DOWN = (
         "the camera looks down, where sunlit leaves are bright and count as gaps, so the leaf area "
@@ -94,17 +117,20 @@ class Doubt(Enum):
 _BITS = {doubt: 1 << place for place, doubt in enumerate(Doubt)}
 
 
-def pack_doubts(doubts: Iterable[Doubt]) -> int:
-    """One number, which travels from a cluster with the other numbers of the frame."""
-    return sum({_BITS[doubt] for doubt in doubts})
+def pack_doubts(doubts: Iterable[Doubt], figure: float = 0) -> int:
+    """One number, which travels from a cluster with the other numbers of the frame.
+
+    `figure` is the share from 0 to 1 that a doubt may name.
+    """
+    return sum({_BITS[doubt] for doubt in doubts}) + (round(figure * 1000) << len(_BITS))
 
 
-@cache
+@lru_cache(maxsize=256)
 def unpack_doubts(number: int) -> tuple[str, ...]:
-    return tuple(doubt.value for doubt, bit in _BITS.items() if number & bit)
+    figure = (number >> len(_BITS)) / 1000
+    return tuple(doubt.value.format(figure) for doubt, bit in _BITS.items() if number & bit)
 
 
-_SAMPLED_PIXELS = 2000
 # Shares of white that the brightest hundredth of a sky's blue reaches. Nine daytime skies gave 0.9
 # or more. Clear nights gave up to 0.15, and nights with clouds lit from below up to 0.54.
 _DARK, _DIM = 0.25, 0.6
@@ -120,36 +146,57 @@ _GREEN_OF_TREES, _MOST_TREES = 1.15, 0.03
 # labelled skies, and more than 0.7 of the false cloud in a hazy clear sky from another camera.
 _FAINT, _MOSTLY_FAINT, _LEAST_HAZE = 1.08, 0.6, 0.05
 _GAMMA = 2.2
+# Two masks disagree if their shares of gaps differ by this part of the smaller, and by this much.
+_UNEVEN, _LEAST_DIFFERENCE = 0.1, 0.005
+_CLIPPED = 0.98  # of white
+# Around the sun, the white pixels lie close together, beside the spread of all pixels.
+_FEWEST_IN_GLARE, _WIDEST_GLARE = 3, 0.3
 
 
 class MaskCheck:
     """Looks at a sample of each frame's pixels, to see whether its mask means what it should."""
 
     def __init__(self, view: View, measures: Measures, scale: ValueScale) -> None:
-        seen = np.flatnonzero(find_seen(view))
-        picks = pick_evenly(len(seen), _SAMPLED_PIXELS)
-        self._picks = seen[picks]
-        self._measures, self._scale = measures, scale
+        self.segmenter, self._measures, self._scale = (
+            Segmenter(view, measures, scale),
+            measures,
+            scale,
+        )
         self._looks_down = mounts.classify_mount(view) == "down"
 
-    def is_mask(self, frame: np.ndarray) -> bool:
-        """Whether the frame has only two values, as a mask from another program does."""
-        if self._measures.channel in INDICES:
-            return False
-        sample = self._sample(frame)
-        if sample.dtype.kind == "f":
-            sample = sample[~np.isnan(sample)]
-        return not sample.size or bool(((sample == sample.min()) | (sample == sample.max())).all())
+    def find_better_split(self, frame: np.ndarray, split: Split, is_mask: bool) -> Split | None:
+        """The mask that follows the sky, where Otsu's one threshold gives quite another."""
+        measures = self._measures
+        is_canopy = not (
+            measures.cover or self._looks_down or is_mask or measures.channel in INDICES
+        )
+        is_known = self._scale.is_photograph or self._scale.is_linear
+        if not (measures.threshold == OTSU and is_canopy and is_known) or np.isnan(split.threshold):
+            return None
+        step, seen = self.segmenter.sampling
+        masks = (
+            self.segmenter.follow_sky(frame, is_sampled=True).mask()[seen],
+            split._replace(values=split.values[::step, ::step]).mask()[seen],
+        )
+        low, high = sorted(float(np.mean(mask == 1)) for mask in masks)
+        is_uneven = (
+            high - low > max(_UNEVEN * low, _LEAST_DIFFERENCE) and not np.isnan(masks[0]).all()
+        )
+        return self.segmenter.follow_sky(frame) if is_uneven else None
 
     def find_doubts(self, frame: np.ndarray, split: Split, is_mask: bool) -> Iterator[Doubt]:
         measures, scale = self._measures, self._scale
         if np.isnan(split.threshold):
-            yield Doubt.NO_THRESHOLD
+            yield Doubt.NO_THRESHOLD if split.uses_colour is None else Doubt.NO_CONTRAST
             return
         if not isinstance(measures.threshold, str | None):
             yield from self._check_range(measures.threshold, frame, is_mask)
         if is_mask or measures.channel == GREENNESS:
             return
+        if split.uses_colour is False:
+            yield Doubt.NO_COLOUR
+        if split.uses_colour is not None and not (scale.is_photograph or scale.is_linear):
+            yield Doubt.UNKNOWN_CURVE
         if measures.is_cloud_cover:
             yield from self._check_daylight(*self._sample_mask(frame, split), split.threshold)
         elif measures.cover:
@@ -161,9 +208,23 @@ class MaskCheck:
                 yield Doubt.OTSU_ON_SRGB
             if frame.ndim == 3 and not self._is_sky(*self._sample_mask(frame, split)):
                 yield Doubt.NOT_SKY
+            else:
+                yield from self._check_exposure(frame, split)
+
+    def _check_exposure(self, frame: np.ndarray, split: Split) -> Iterator[Doubt]:
+        is_gap = split._replace(values=self._sample(split.values)[None]).mask()[0] == 1
+        darkest_colours = self._sample(np.atleast_3d(frame))[is_gap, :3].min(axis=1)
+        is_white = darkest_colours > _CLIPPED * (self._scale.white or 1)
+        if 2 * is_white.sum() > len(is_white):
+            yield Doubt.BLOWN
+        elif is_white.sum() >= _FEWEST_IN_GLARE:
+            places = np.array(np.divmod(self.segmenter.picks, frame.shape[1]))
+            glare = places[:, is_gap][:, is_white]
+            if np.hypot(*glare.std(axis=1)) < _WIDEST_GLARE * np.hypot(*places.std(axis=1)):
+                yield Doubt.SUN
 
     def _sample(self, frame: np.ndarray) -> np.ndarray:
-        return frame.reshape(-1, *frame.shape[2:]).take(self._picks, axis=0)
+        return frame.reshape(-1, *frame.shape[2:]).take(self.segmenter.picks, axis=0)
 
     def _sample_mask(self, frame: np.ndarray, split: Split) -> tuple[np.ndarray, np.ndarray]:
         """The colours of pixels that have values, as a JPEG would hold them, and the mask there."""

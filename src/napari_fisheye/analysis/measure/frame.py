@@ -18,7 +18,6 @@ from napari_fisheye.analysis.measure.channels import (
 from napari_fisheye.analysis.measure.doubts import Doubt, MaskCheck
 from napari_fisheye.analysis.measure.regions import LabelCells, LabelWeights, Rings
 from napari_fisheye.analysis.measure.request import Measures
-from napari_fisheye.analysis.measure.threshold import Segmenter
 from napari_fisheye.geometry import Camera, View, mounts, sphere
 
 # The instruments and programs for leaf area, such as the LAI-2200, stop at about 75 degrees.
@@ -35,6 +34,8 @@ class FrameTable(NamedTuple):
     columns: dict[str, Any]
     """Each holds an array with a value for each cell, or one number for the whole frame."""
     doubts: list[Doubt]
+    figures: list[float]
+    """The number that one of the doubts names, if there is one."""
 
 
 class Measurer:
@@ -49,7 +50,6 @@ class Measurer:
         else:
             self._weights = LabelWeights(view)
             self._regions = LabelCells(measures.labels.frame(0), self._weights)
-        self._segmenter = Segmenter(view, measures, self._scale)
         self._canopy = Canopy(measures.edges)
 
     def regions_of(self, index: int) -> Rings | LabelCells:
@@ -61,7 +61,7 @@ class Measurer:
 
     def measure(self, frame: np.ndarray, regions: Rings | LabelCells, compiled: bool) -> FrameTable:
         measures, cells = self._measures, regions.cells
-        table = FrameTable(dict(regions.columns), [])
+        table = FrameTable(dict(regions.columns), [], [])
         if measures.share:
             values, seen = self._add_mask(table, frame, cells, compiled)
         elif measures.channel:
@@ -84,12 +84,17 @@ class Measurer:
         self, table: FrameTable, frame: np.ndarray, cells: Cells, compiled: bool
     ) -> tuple[np.ndarray, np.ndarray]:
         """Returns the values that were divided, and each cell's solid angle that has values."""
-        measures, split = self._measures, self._segmenter.split(frame, compiled)
+        measures, check = self._measures, self._mask_check
+        split = check.segmenter.split(frame, compiled)
         sums = cells.sums(split.values, split.colour, split.level, compiled)
         table.columns.update(sums.columns())
-        shares, is_mask = table.columns["mean"], self._mask_check.is_mask(frame)
-        table.columns.update({"threshold": split.threshold, str(measures.share): shares})
-        table.doubts.extend(self._mask_check.find_doubts(frame, split, is_mask))
+        shares, is_mask = table.columns["mean"], check.segmenter.is_mask(frame)
+        table.columns.update({"threshold": split.shown_threshold, str(measures.share): shares})
+        table.doubts.extend(check.find_doubts(frame, split, is_mask))
+        if better := check.find_better_split(frame, split, is_mask):
+            other = cells.sums(better.values, 0, better.level, compiled)
+            table.doubts.append(Doubt.UNEVEN)
+            table.figures.append(other.integral.sum() / (other.solid_angle.sum() or 1))
         if measures.is_canopy:
             table.columns.update(self._canopy.summarize(shares, sums.solid_angle))
             if self._has_whole_sky:

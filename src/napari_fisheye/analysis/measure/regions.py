@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
+from napari_fisheye.analysis.graticule import locate_line
 from napari_fisheye.analysis.measure.cells import Cells, Columns
 from napari_fisheye.analysis.pixels import Pixels
 from napari_fisheye.geometry import Camera, View, checks, mounts, sphere
@@ -98,6 +100,22 @@ def check_rings(rings: int | Sequence[float], sectors: int) -> tuple[Floats, int
     if (cells := count * sectors) > _MOST_CELLS:
         raise ValueError(f"rings times sectors must be at most {_MOST_CELLS:,}, got {cells:,}")
     return np.linspace(0, 90, count + 1) if edges is None else edges, sectors
+
+
+def outline_rings(view: View, edges: Sequence[float], sectors: int) -> Floats:
+    """The (N, 2, 2) pieces of the lines between the cells, in the view's pixels."""
+    around, outward = np.linspace(0, 360, 181), np.linspace(edges[0], edges[-1], 46)
+    spokes = np.arange(sectors) * 360 / sectors if sectors > 1 else ()
+    # The last ring stays just inside a field that it fills.
+    lines: list[tuple[Any, Any]] = [
+        *((around, edge - 1e-6) for edge in edges),
+        *((turn, outward) for turn in spokes),
+    ]
+    pieces = []
+    for turn, angle in lines:
+        right, up, ahead = np.broadcast_arrays(*sphere.rays_from_lonlat(turn, 90 - angle))
+        pieces.append(locate_line(view, _frame_about(view, None).T @ np.array([right, ahead, up])))
+    return np.vstack(pieces)
 
 
 def _frame_about(view: View, axis: tuple[float, float] | None) -> Floats:

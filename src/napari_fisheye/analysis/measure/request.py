@@ -73,7 +73,9 @@ class Measures:
         threshold, channel = self.threshold, self.channel
         if isinstance(threshold, str):
             if (threshold := threshold.strip().lower()) not in (OTSU, AUTO):
-                raise ValueError(f'threshold must be "auto", "otsu" or a number, got {self.threshold!r}')
+                raise ValueError(
+                    f'threshold must be "auto", "otsu" or a number, got {self.threshold!r}'
+                )
         elif threshold is not None:
             threshold = checks.number("threshold", threshold)
         if isinstance(channel, str):
@@ -81,7 +83,9 @@ class Measures:
         if channel is not None:
             checks.choice("channel", channel, CHANNELS)
         if threshold == AUTO and channel in INDICES:
-            raise ValueError(f"the threshold auto follows brightness; for {channel}, use otsu or a number")
+            raise ValueError(
+                f"the threshold auto follows brightness; for {channel}, use otsu or a number"
+            )
         if checks.flag("cover", self.cover) and threshold is None:
             if channel not in (None, RED_TO_BLUE):
                 raise ValueError(f"cover in the channel {channel} needs a threshold")
@@ -127,3 +131,8 @@ class Measures:
             # The rings lie around the lens's own axis. Only a canopy takes that to be vertical.
             return ("lens", "up") if self.is_canopy else ("lens",)
         return ("lens", "up", "north") if self.sectors > 1 else ("lens", "up")
+
+
+def choose_threshold(channel: str | None) -> str:
+    """The threshold that finds gaps in a channel when the user names none."""
+    return OTSU if str(channel).strip().lower() in INDICES else AUTO

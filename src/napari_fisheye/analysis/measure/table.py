@@ -141,7 +141,7 @@ def as_records(stack: Stack, read: Callable[[int], np.ndarray], rows: int) -> St
 
 def pack_frame(table: FrameTable) -> np.ndarray:
     """One array with a field for each column, and a last one for the doubts."""
-    columns = table.columns | {"doubts": pack_doubts(table.doubts)}
+    columns = table.columns | {"doubts": pack_doubts(table.doubts, *table.figures)}
     numbers = np.empty((len(next(iter(table.columns.values()))), len(columns)))
     for place, values in enumerate(columns.values()):
         numbers[:, place] = values

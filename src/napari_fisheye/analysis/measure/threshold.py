@@ -1,10 +1,11 @@
 """Dividing a frame in two by a threshold, such as into sky and leaves."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
+from napari_fisheye._utils.arrays import pick_evenly
 from napari_fisheye.analysis.measure.cells import can_be_compiled
 from napari_fisheye.analysis.measure.channels import (
     INDICES,
@@ -13,10 +14,10 @@ from napari_fisheye.analysis.measure.channels import (
     extract_channel,
     select_plane,
 )
-from napari_fisheye.analysis.measure.request import AUTO, OTSU, Measures
+from napari_fisheye.analysis.measure.request import AUTO, Measures
 from napari_fisheye.analysis.pixels import find_seen
 from napari_fisheye.geometry import View
-from napari_fisheye.io import srgb
+from napari_fisheye.io import Stack, srgb
 from napari_fisheye.warp.engines import fall_back_on_error
 
 # Cloud has more red than this for its blue. It suits the 8-bit skies of the WSISEG set best.
@@ -27,7 +28,7 @@ _LINEAR_CLOUD_RATIO = 0.57  # the same colour at a middle brightness, once sRGB 
 _CLIPPED_BLUE, _WHITE_RATIO = 249.5 / 255, 0.95
 # A few pixels with almost no blue have huge ratios, which Otsu's method would take for a class.
 _HIGHEST_RATIO = 2.0
-_BINS = 2**14
+_BINS, _PICKED_PIXELS = 2**14, 2000
 
 
 class Split(NamedTuple):
@@ -38,8 +39,13 @@ class Split(NamedTuple):
     level: float
     threshold: float
     """In the channel's own units. It is NaN for a frame that no threshold divides."""
-    uses_colour: bool = False
-    """The sky was told from leaves by its colour too."""
+    uses_colour: bool | None = None
+    """Where the mask follows the sky: whether that was told from leaves by its colour too."""
+
+    @property
+    def shown_threshold(self) -> float:
+        """A mask that follows the sky has no one value."""
+        return self.threshold if self.uses_colour is None else np.nan
 
     def mask(self) -> np.ndarray:
         """1 in the mask, 0 outside it, and NaN where that is not known."""
@@ -55,10 +61,12 @@ class Segmenter:
     def split(self, frame: np.ndarray, compiled: bool = False) -> Split:
         measures = self._measures
         assert measures.channel is not None
-        if measures.threshold == AUTO:
+        if measures.threshold == AUTO and not self.is_mask(frame):
             return self.follow_sky(frame)
         values, colour = extract_channel(frame, measures.channel)
         threshold = self._find_threshold(values, colour, compiled)
+        if measures.threshold == AUTO and np.isnan(threshold):
+            return self.follow_sky(frame)  # one value, which is sky or not
         if measures.channel not in INDICES:
             return Split(values, colour, threshold, threshold)
         # An index is float32, in which 77 / 100 would lie above the float64 0.77.
@@ -80,6 +88,26 @@ class Segmenter:
         level = np.nan if sky.levels is None else sky_level.GAP_LEVEL
         return Split(shares, 0, level, level, sky.uses_colour)
 
+    def is_mask(self, frame: np.ndarray) -> bool:
+        """Whether the frame has only two values, as a mask from another program does."""
+        if self._measures.channel in INDICES:
+            return False
+        sample = frame.reshape(-1, *frame.shape[2:]).take(self.picks, axis=0)
+        if sample.dtype.kind == "f":
+            sample = sample[~np.isnan(sample)]
+        return not sample.size or bool(((sample == sample.min()) | (sample == sample.max())).all())
+
+    def make_masks(self, stack: Stack) -> Stack:
+        """Frames of bytes that are 1 in the mask, and 0 elsewhere and out of view."""
+        read = partial(_read_mask, self, stack, find_seen(self._view))
+        return Stack(read, stack.leading, stack.frame[:2], np.dtype(np.uint8))
+
+    @cached_property
+    def picks(self) -> np.ndarray:
+        """The flat indices of a few pixels that are spread over the view."""
+        seen = np.flatnonzero(find_seen(self._view))
+        return seen[pick_evenly(len(seen), _PICKED_PIXELS)]
+
     @cached_property
     def sampling(self) -> tuple[int, np.ndarray]:
         """The distance between the pixels of a sample, and which of them are in view."""
@@ -92,7 +120,7 @@ class Segmenter:
         asked = self._measures.threshold
         if asked is None:
             return _LINEAR_CLOUD_RATIO if self._scale.is_linear else _CLOUD_RATIO
-        if asked != OTSU:
+        if not isinstance(asked, str):
             return float(asked)
         if self._measures.channel == RED_TO_BLUE:
             values = np.minimum(values, _HIGHEST_RATIO)
@@ -108,6 +136,10 @@ class Segmenter:
     @cached_property
     def _otsu(self) -> "Otsu":
         return Otsu(self._view)
+
+
+def _read_mask(segmenter: Segmenter, stack: Stack, seen: np.ndarray, index: int) -> np.ndarray:
+    return ((segmenter.split(stack.read(index)).mask() == 1) & seen).astype(np.uint8)
 
 
 class Otsu:

@@ -73,7 +73,7 @@ def plan(shots: list[Shot], request: BatchRequest, options: Options) -> list[Job
         shots.sort(key=lambda shot: natural_key(shot[0]))
         return faulty or [Job(tuple(shots), output, is_in_folder=False)]
     jobs, owners = [], dict[str, Path]()
-    for shot, name in zip(shots, _result_names([shot[0] for shot in shots], suffix), strict=True):
+    for shot, name in zip(shots, name_results([shot[0] for shot in shots], suffix), strict=True):
         if not suffix:
             name = name.with_suffix(_choose_suffix(name, options, request))
         if request.views:
@@ -110,7 +110,7 @@ def is_single_file(output: str) -> bool:
     return bool(formats.get_suffix(path)) or path.suffix[1:].isalpha() or path.is_file()
 
 
-def _result_names(inputs: Sequence[Path], suffix: str | None) -> list[Path]:
+def name_results(inputs: Sequence[Path], suffix: str | None) -> list[Path]:
     """Plain names; or, if files of different folders share one, paths below their common folder."""
     names = [
         Path(formats.get_stem(path) + (suffix or formats.choose_suffix(path))) for path in inputs

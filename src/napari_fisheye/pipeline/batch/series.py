@@ -15,6 +15,7 @@ from napari_fisheye.geometry.view import check_view
 from napari_fisheye.io import FileError, Stack
 from napari_fisheye.io.runner import Runner
 from napari_fisheye.pipeline.batch.run import Batch, Part
+from napari_fisheye.pipeline.camera import beside
 from napari_fisheye.pipeline.inputs import find_inputs, open_shots
 from napari_fisheye.pipeline.measurement import prepare_subject
 from napari_fisheye.pipeline.report import Remark, Report
@@ -32,7 +33,8 @@ def open_series(source: Any, flags: Flags, report: Report, **settings: Any) -> B
     """The batch of a command that makes one file of all its inputs. That file's name is checked."""
     options = build_options(flags, report).with_settings(**settings)
     batch = Batch(find_inputs(source, options, report), options, flags, report)
-    check_outputs(flags, batch.paths)
+    own_camera = [beside.find_beside(path) for path in batch.paths[:1]]
+    check_outputs(flags, [*batch.paths, *filter(None, own_camera)])
     return batch
 
 

@@ -15,6 +15,7 @@ from napari_fisheye.geometry import View
 from napari_fisheye.io.inputs import as_picture
 from napari_fisheye.pipeline.batch.series import accept_source_keyword, open_series, run_from_python
 from napari_fisheye.pipeline.batch.tables import check_table_name, tabulate
+from napari_fisheye.pipeline.flags import spell
 from napari_fisheye.pipeline.inputs import collect_notes
 from napari_fisheye.pipeline.label_files import LabelFile
 from napari_fisheye.pipeline.report import Report, as_notes, blame_usage
@@ -56,8 +57,8 @@ def measure_frames(
         The number of equal sectors in each ring.
     labels : integer array, path, or a result of `read`, optional
         Measure within these labels, instead of rings. One frame serves for a whole stack.
-    threshold : float or "otsu", optional
-        Measure the mask that this value makes, as the gap fraction of a canopy.
+    threshold : "auto", "otsu" or float, optional
+        Measure the mask that this makes, as the gap fraction of a canopy. "auto" follows the sky.
     channel : str, optional
         "blue", "green", "red", "grey", "red/blue", "greenness" or "luminance". The default is blue
         with a threshold, and else all colours.
@@ -114,6 +115,8 @@ def run(source: Any, flags: Flags, report: Report) -> pd.DataFrame | None:
     with blame_usage():
         check_table_name(flags)
         measures = Measures(**{name: flags[name] for name in _MEASURES if name in flags})
+        if not measures.share and (names := [x for x in ("totals", "save_mask") if flags.get(x)]):
+            raise ValueError(f"{spell(names[0])} needs a mask; give --threshold or --cover")
     batch, labels = open_series(source, flags, report), flags.get("labels")
     if isinstance(labels, Path):
         measures = replace(measures, labels=LabelFile.of(labels))

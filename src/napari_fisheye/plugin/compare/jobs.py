@@ -3,6 +3,8 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import partial
+from itertools import repeat
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -71,6 +73,8 @@ class TableJob:
     plan: Callable[[Subject, Measures], Table] = plan_table
     labels_are: str = ""
     """"mask" or "regions", if the last two layers are labels and the image that they lie on."""
+    thresholds: tuple[float | str | None, ...] = ()
+    """One for each image, in place of that of `measures`."""
 
     def __call__(self, scene: Scene, layers: Sequence[Layer]) -> Work:
         images = layers[:-2] if self.labels_are else layers
@@ -89,17 +93,18 @@ class TableJob:
         def work(progress: Progress) -> Measurement:
             labels = ids and LabelStack(Stack.of(arrays.as_array(ids()), rgb=False), labels_name)
             doubted = (replace(x, warnings=(*x.warnings, *sorted(doubts))) for x in subjects)
-            tables = [self._plan(subject, labels) for subject in doubted]
+            own = [replace(self.measures, threshold=x) for x in self.thresholds]
+            tables = list(map(partial(self._plan, labels), doubted, own or repeat(self.measures)))
             return self._measure(tables, names, progress)
 
         return work
 
-    def _plan(self, subject: Subject, labels: Any) -> Table:
+    def _plan(self, labels: Any, subject: Subject, measures: Measures) -> Table:
         if self.labels_are == "mask":
-            return self.plan(subject.with_mask(labels), self.measures)
+            return self.plan(subject.with_mask(labels), measures)
         if labels and labels.count > 1 == len(subject.stack):
             subject = subject.repeat_for(labels)
-        return self.plan(subject, replace(self.measures, labels=labels))
+        return self.plan(subject, replace(measures, labels=labels))
 
     def _measure(self, tables: list[Table], names: list[str], progress: Progress) -> Measurement:
         parts, frames, doubts = [], [], dict[str, dict[str, None]]()
@@ -114,7 +119,10 @@ class TableJob:
         count = len({Path(frame.file).name for frame in frames})
         rows, first = pd.concat(parts, ignore_index=True), tables[0]
         subject = names[0] if len(names) == 1 else f"{len(names)} images"
-        what = self.what.format(describe_method(first.subject, first.measures))
+        is_one = len(set(self.thresholds)) < 2
+        what = self.what.format(
+            describe_method(first.subject, first.measures) if is_one else "their own thresholds"
+        )
         title = f"{subject}: {what}{', linearized' * first.subject.applied.linearize}."
         if len(frames) == 1 and len(rows):
             totals = [text.format(rows[x][0]) for x, text in _TOTALS.items() if x in rows]

@@ -1,6 +1,6 @@
 """The section that measures rings, labels, cover and sunlight, and makes keograms."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -9,6 +9,7 @@ import numpy as np
 from magicgui.widgets import CheckBox, SpinBox
 from napari.layers import Image, Labels, Layer, Shapes
 
+from napari_fisheye.analysis.measure.regions import outline_rings
 from napari_fisheye.analysis.measure.request import Measures
 from napari_fisheye.analysis.sunlight import plan_sunlight
 from napari_fisheye.plugin.compare import results_dock
@@ -17,10 +18,14 @@ from napari_fisheye.plugin.compare.input_layers import InputLayers
 from napari_fisheye.plugin.compare.jobs import KeogramJob, MeasurementJob, TableJob
 from napari_fisheye.plugin.compare.subjects import make_subject
 from napari_fisheye.plugin.compare.threshold_mask import GAP_FRACTION, ThresholdMask
+from napari_fisheye.plugin.layers.info import to_world
 from napari_fisheye.plugin.layers.scene import Scene
+from napari_fisheye.plugin.overlays.guides import Lines, get_guides
 from napari_fisheye.plugin.qt.background import Worker, make_debounce_timer
 from napari_fisheye.plugin.qt.messages import guard_slot
 from napari_fisheye.plugin.qt.parts import button, form, row
+
+_RING_COLOR = "#ffe14d"
 
 
 class MeasureSection:
@@ -58,6 +63,8 @@ class MeasureSection:
         for setting in (self._rings, self._limit, self._sectors, self._every):
             setting.changed.connect(guard_slot(self._on_setting))
         choices.image_changed.connect(self._stop_following)
+        self._masking.drawn.connect(get_guides(scene).refresh)
+        get_guides(scene).add(self._paint)
         tables = row(
             button("cover", "Cover", "The share of each ring that the mask covers", self.cover),
             button("per_ring", "Per ring", "The image's mean and integrals", self.per_ring),
@@ -115,6 +122,19 @@ class MeasureSection:
     def close(self) -> None:
         self._stop_following()
         self._masking.close()
+        get_guides(self._scene).remove(self._paint)
+
+    def _paint(self, scene: Scene) -> Iterator[Lines]:
+        """The rings and sectors, on the picture whose mask or table is shown."""
+        mask, image = self._masking.layer, self._choices.shown_image
+        if self._last in (self.cover, self.per_ring) or (
+            mask in scene.viewer.layers and mask.visible
+        ):
+            cells = self._in_rings(Measures())
+            for view in (view for layer, view in scene.visible_views() if layer is image):
+                yield Lines(
+                    to_world(image, outline_rings(view, cells.edges, cells.sectors)), _RING_COLOR
+                )
 
     def _images(self) -> list[Layer]:
         scene, chosen = self._scene, self._choices.image()
@@ -137,7 +157,8 @@ class MeasureSection:
             return job, [image, *self._labels_on(image)]
         if masking.layer not in self._scene.viewer.layers:
             masking.show()
-        return TableJob(what, masking.measures, masking.linearize), self._images()
+        thresholds = tuple(map(masking.get_threshold, images := self._images()))
+        return TableJob(what, masking.measures, masking.linearize, thresholds=thresholds), images
 
     def _labels_on(self, image: Layer) -> tuple[Layer, Layer]:
         labels, host = self._choices.annotation_and_host()
@@ -156,8 +177,10 @@ class MeasureSection:
             dock.supersede()  # or else the old table would be measured again, in place of this one
         _submit(self._scene, self._worker, job, layers)
         self._last = again
+        get_guides(self._scene).refresh()
 
     def _on_setting(self) -> None:
+        get_guides(self._scene).refresh()
         if self._last:
             self._worker.cancel()
             self._again.start()

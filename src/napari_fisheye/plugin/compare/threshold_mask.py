@@ -11,10 +11,8 @@ from psygnal import Signal
 from qtpy.QtWidgets import QDoubleSpinBox
 
 from napari_fisheye.analysis.measure import channels
-from napari_fisheye.analysis.measure.request import OTSU, Measures
+from napari_fisheye.analysis.measure.request import AUTO, OTSU, Measures, choose_threshold
 from napari_fisheye.analysis.measure.threshold import Segmenter
-from napari_fisheye.analysis.pixels import find_seen
-from napari_fisheye.io import Stack
 from napari_fisheye.plugin.compare.choices import Choices
 from napari_fisheye.plugin.compare.subjects import make_subject, read_linearize
 from napari_fisheye.plugin.layers.dependents import get_basis
@@ -34,7 +32,11 @@ from napari_fisheye.plugin.qt.parts import button, choice, form, row
 
 GAP_FRACTION, CLOUD_COVER = "gap fraction", "cloud cover"
 
-_COLORS = {0: "transparent", 1: "#4dd7ff", None: "#4dd7ff"}
+Threshold = float | str | None
+"""None is the threshold for cloud."""
+
+_MAGENTA = "#ff2fd0"  # neither sky nor leaves have it
+_COLORS = {0: "transparent", 1: _MAGENTA, None: _MAGENTA}
 _RANGES = {channels.RED_TO_BLUE: (0.0, 2.0), channels.GREENNESS: (-1.0, 1.0)}
 
 
@@ -43,6 +45,8 @@ class ThresholdMask:
 
     changed = Signal()
     """The mask is made in another way."""
+    drawn = Signal()
+    """The mask has come or gone."""
 
     def __init__(self, scene: Scene, choices: Choices) -> None:
         self._scene, self._choices, self.worker = scene, choices, Worker()
@@ -50,8 +54,9 @@ class ThresholdMask:
         self._image: Layer | None = None
         self._made: WeakKeyDictionary[Layer, Layer] = WeakKeyDictionary()
         """The image of each mask."""
-        self._threshold: float | str | None = OTSU
-        """None is the threshold for cloud."""
+        self._shared: Threshold = AUTO
+        self._own: WeakKeyDictionary[Layer, Threshold] = WeakKeyDictionary()
+        """The photographs that have a threshold of their own."""
         self._answer = choice(
             "answer",
             "Mask means",
@@ -66,7 +71,7 @@ class ThresholdMask:
         )
         self._level = FloatSlider(
             name="threshold", label="Threshold", max=255,
-            tooltip="Moving it sets one value for all frames and photographs",
+            tooltip="Moving it sets one value for all frames",
         )  # fmt: skip
         self._number = self._level.native.findChild(QDoubleSpinBox)
         self._on = CheckBox(name="mask", label="Show the mask", tooltip="It is a Labels layer")
@@ -74,11 +79,27 @@ class ThresholdMask:
             name="linear", label="Linearize",
             tooltip="Undo sRGB before measuring, as canopy photographs need for Otsu's threshold",
         )  # fmt: skip
-        self._otsu = button(
-            "otsu", "Otsu", "For each frame, the level that best parts it in two", self._use_otsu
-        )
-        self._otsu.native.setCheckable(True)
-        self._otsu.native.setChecked(True)
+        self._methods = {
+            AUTO: button(
+                "auto",
+                "Auto",
+                "Follow the sky's brightness in each direction",
+                partial(self._use, AUTO),
+            ),
+            OTSU: button(
+                "otsu",
+                "Otsu",
+                "For each frame, the level that best parts it in two",
+                partial(self._use, OTSU),
+            ),
+        }
+        for method in self._methods.values():
+            method.native.setCheckable(True)
+        self._is_own = CheckBox(
+            name="own_threshold", label="For this photograph only",
+            tooltip="The other photographs of a survey keep their threshold",
+        )  # fmt: skip
+        self._is_own.changed.connect(guard_slot(self._on_own))
         self._soon = make_debounce_timer(self.show, 30)
         self._after_frame = make_debounce_timer(self._show_level, 150)
         self._on.changed.connect(guard_slot(self._on_switch))
@@ -93,7 +114,8 @@ class ThresholdMask:
         self._hide_level()
         self.parts = [
             form(self._answer, self._channel, self._level),
-            row(self._on, self._linearize, self._otsu),
+            row(self._on, *self._methods.values()),
+            row(self._is_own, self._linearize),
         ]
 
     @property
@@ -114,10 +136,18 @@ class ThresholdMask:
         cover = self.answer != GAP_FRACTION
         return Measures(threshold=self._threshold, channel=self._channel.value, cover=cover)
 
+    def get_threshold(self, image: Layer | None) -> Threshold:
+        return self._shared if image is None else self._own.get(image, self._shared)
+
+    @property
+    def _threshold(self) -> Threshold:
+        return self.get_threshold(self._choices.shown_image)
+
     def show(self) -> None:
         """Draw the mask of the chosen image, and make it the annotation."""
         self._draw()
         self._choices.choose_annotation(self.layer)
+        self.drawn.emit()
 
     def has_made(self, layer: Layer) -> bool:
         return layer in self._made
@@ -128,9 +158,7 @@ class ThresholdMask:
         subject = make_subject(self._scene, image, self.linearize)
         stack, view = subject.stack, subject.view
         channels.check_channel(measures.channel, stack.rgb, subject.scale)
-        segmenter = Segmenter(view, measures, subject.scale)
-        read = partial(_read_ids, stack, segmenter, find_seen(view))
-        data = Stack(read, stack.leading, stack.frame[:2], np.dtype(np.uint8)).array()
+        data = Segmenter(view, measures, subject.scale).make_masks(stack).array()
         if self.layer in layers:
             self.layer.data = data
         else:
@@ -168,7 +196,9 @@ class ThresholdMask:
 
         def work(_: object) -> tuple[float, float, float]:
             frame = subject.stack.read(index)
-            level = Segmenter(subject.view, measures, subject.scale).split(frame).threshold
+            level = np.nan
+            if measures.threshold != AUTO:
+                level = Segmenter(subject.view, measures, subject.scale).split(frame).threshold
             if channel in _RANGES:
                 return level, *_RANGES[channel]
             values = channels.select_plane(*channels.extract_channel(frame, channel))
@@ -178,28 +208,37 @@ class ThresholdMask:
         def done(levels: tuple[float, float, float]) -> None:
             level, low, high = levels
             level = self._threshold if isinstance(self._threshold, float) else level
-            if np.isnan(level):
-                return
-            self._number.setSpecialValueText("")
             self._number.setDecimals(int(np.clip(3 - np.log10(high - low + 1e-9), 2, 6)))
             with self._level.changed.blocked():
-                self._level.range = min(low, level), max(high, level, low + 1e-6)
+                self._level.range = (
+                    float(np.fmin(low, level)),
+                    float(np.fmax(max(high, low + 1e-6), level)),
+                )
                 # When it loses the focus, the number is read back, which must change nothing.
-                self._level.value = round(level, self._number.decimals())
+                self._level.value = (
+                    low if np.isnan(level) else round(level, self._number.decimals())
+                )
+            self._number.setSpecialValueText("auto" * bool(np.isnan(level)))
 
         self._hide_level()
         self.worker.submit("Finding the threshold", work, done)
 
     def _hide_level(self) -> None:
         """A threshold that is found for each frame has no number until it has been found."""
+        for name, method in self._methods.items():
+            method.native.setChecked(self._threshold == name)
+        with self._is_own.changed.blocked():
+            self._is_own.value = self._choices.shown_image in list(self._own)
         if not isinstance(self._threshold, float):
             self._number.setSpecialValueText("auto")
             with self._level.changed.blocked():
                 self._level.value = self._level.min
 
-    def _set_threshold(self, threshold: float | str | None) -> None:
-        self._threshold = threshold
-        self._otsu.native.setChecked(threshold == OTSU)
+    def _set_threshold(self, threshold: Threshold) -> None:
+        if (image := self._choices.shown_image) is not None and image in self._own:
+            self._own[image] = threshold
+        else:
+            self._shared = threshold
         self._number.setSpecialValueText("")
         self._hide_level()
         self.changed.emit()
@@ -207,11 +246,23 @@ class ThresholdMask:
     def _reset_threshold(self) -> None:
         """A value means something else in another channel."""
         is_cloud = self.answer != GAP_FRACTION and self._channel.value == channels.RED_TO_BLUE
-        self._set_threshold(None if is_cloud else OTSU)
+        self._own.clear()
+        is_gap = self.answer == GAP_FRACTION
+        self._set_threshold(
+            None if is_cloud else choose_threshold(self._channel.value) if is_gap else OTSU
+        )
 
-    def _use_otsu(self) -> None:
-        self._set_threshold(OTSU)
+    def _use(self, method: str) -> None:
+        self._set_threshold(choose_threshold(self._channel.value) if method == AUTO else method)
         self.show()
+
+    def _on_own(self) -> None:
+        image = self._choices.image()
+        if self._own.pop(image, False) is False:
+            self._own[image] = self._shared
+        self._set_threshold(self._threshold)
+        self._show_if_shown()
+        self._show_level()
 
     def _on_answer(self) -> None:
         was_ratio = self._channel.value == channels.RED_TO_BLUE
@@ -263,6 +314,7 @@ class ThresholdMask:
             self.show()
         elif layer in self._scene.viewer.layers:
             self._scene.viewer.layers.remove(layer)
+            self.drawn.emit()
 
     def _on_image(self) -> None:
         self._leave()
@@ -279,7 +331,3 @@ class ThresholdMask:
         self._hide_level()
         with self._on.changed.blocked():
             self._on.value = False
-
-
-def _read_ids(stack: Stack, segmenter: Segmenter, seen: np.ndarray, index: int) -> np.ndarray:
-    return ((segmenter.split(stack.read(index)).mask() == 1) & seen).astype(np.uint8)
