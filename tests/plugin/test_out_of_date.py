@@ -13,7 +13,7 @@ from napari_fisheye.pipeline.conversion import resolve
 from napari_fisheye.pipeline.options import Options
 from napari_fisheye.plugin.compare.input_layers import InputLayers
 from napari_fisheye.plugin.layers.dependents import get_basis
-from napari_fisheye.plugin.layers.info import attach_info, read_calibration
+from napari_fisheye.plugin.layers.info import attach_info, get_info, read_calibration
 from napari_fisheye.plugin.layers.scene import get_scene
 from tests.plugin.driving import control
 from tests.plugin.test_compare import measured, pair  # noqa: F401
@@ -114,9 +114,11 @@ def test_a_result_of_several_layers_is_old_while_any_of_them_differs(display, qt
     other.metadata["camera"] = CAMERA.limited(170)
     scene.dependents.follow(other, is_settled=True)
     mark.assert_called_with(False)
+    turn(scene, source, 10)
+    mark.assert_called_with(True)
     inputs.stop()
     mark.reset_mock()
-    turn(scene, source, 10)
+    turn(scene, source, 20)
     source.data = PIXELS + 1
     mark.assert_not_called()
     scene.viewer.layers.remove(other)
@@ -154,7 +156,14 @@ def test_the_widgets_results_are_all_registered(user, converter, compare, pair):
     assert (len(dock.frame), dock.is_outdated) == (3, False)
 
     user.set(compare, image=source)
+    were_previews = []
+
+    def remake():
+        were_previews.append(get_info(panorama).complete is not None)
+
+    get_scene(user.viewer).dependents.track("any", source, get_basis(source), remake, Mock())
     user.set(converter, radius=45)
+    assert were_previews == [False]
     assert carried.name == "stars on sky (out of date)"
     assert user.viewer.layers["sky mask"].data.sum() == pytest.approx(np.pi * 45**2, rel=0.02)
     user.press(converter, "undo")
