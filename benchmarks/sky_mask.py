@@ -114,11 +114,11 @@ def sky_mask(folder: Path) -> None:
     small = encode(compose(sky, draw_gaps(0.3, 0), KINDS[1], 0)[0])
     large = np.asarray(Image.fromarray(small).resize((4472, 4472)))
     camera = CAMERA.resized(large.shape[:2])
-    seconds = race(
+    times = race(
         3,
         **{
             name: partial(measure_frames, large, camera, threshold=name)
             for name in ("auto", "otsu")
         },
     )
-    print(f"20 megapixels: auto takes {seconds['auto']:.2f} s, and otsu {seconds['otsu']:.2f} s.")
+    print(f"20 megapixels: auto takes {times['auto']:.0f} ms, and otsu {times['otsu']:.0f} ms.")

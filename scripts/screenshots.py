@@ -101,7 +101,7 @@ def take_all_sky() -> np.ndarray:
 def take_canopy() -> np.ndarray:
     window = Window("light")
     window.open(Path("canopy.png"))
-    window.set(mount="up", projection="equisolid", linearize=True)
+    window.set(mount="up", projection="equisolid")
     window.confirm("fov")
     compare = window.compare()
     for name, value in {"rings": 5, "zenith_limit": 75}.items():

@@ -1,5 +1,6 @@
 """The reasons to doubt the numbers of a frame, and the tests on its pixels that find them."""
 
+import math
 from collections.abc import Iterable, Iterator
 from enum import Enum
 from functools import lru_cache
@@ -148,6 +149,7 @@ _FAINT, _MOSTLY_FAINT, _LEAST_HAZE = 1.08, 0.6, 0.05
 _GAMMA = 2.2
 # Two masks disagree if their shares of gaps differ by this part of the smaller, and by this much.
 _UNEVEN, _LEAST_DIFFERENCE = 0.1, 0.005
+_GLANCED_RADIUS = 60  # pixels
 _CLIPPED = 0.98  # of white
 # Around the sun, the white pixels lie close together, beside the spread of all pixels.
 _FEWEST_IN_GLARE, _WIDEST_GLARE = 3, 0.3
@@ -173,16 +175,15 @@ class MaskCheck:
         is_known = self._scale.is_photograph or self._scale.is_linear
         if not (measures.threshold == OTSU and is_canopy and is_known) or np.isnan(split.threshold):
             return None
-        step, seen = self.segmenter.sampling
-        masks = (
-            self.segmenter.follow_sky(frame, is_sampled=True).mask()[seen],
-            split._replace(values=split.values[::step, ::step]).mask()[seen],
-        )
-        low, high = sorted(float(np.mean(mask == 1)) for mask in masks)
-        is_uneven = (
-            high - low > max(_UNEVEN * low, _LEAST_DIFFERENCE) and not np.isnan(masks[0]).all()
-        )
-        return self.segmenter.follow_sky(frame) if is_uneven else None
+        # A glance comes first, since most pictures agree and a video has many frames.
+        segmenter, every = self.segmenter, math.ceil(self.segmenter.radius / _GLANCED_RADIUS)
+        own = split._replace(values=split.values[::every, ::every]).mask()
+        if not _disagree(
+            segmenter.follow_sky(frame, every).mask(), own, segmenter.seen[::every, ::every]
+        ):
+            return None
+        better = segmenter.follow_sky(frame)
+        return better if _disagree(better.mask(), split.mask(), segmenter.seen) else None
 
     def find_doubts(self, frame: np.ndarray, split: Split, is_mask: bool) -> Iterator[Doubt]:
         measures, scale = self._measures, self._scale
@@ -281,3 +282,9 @@ class MaskCheck:
         red, green, blue = colours
         is_blue_enough = is_gap & (blue >= _LEAST_BLUE_OF_SKY * np.maximum(red, green))
         return bool(2 * np.count_nonzero(is_blue_enough) >= np.count_nonzero(is_gap))
+
+
+def _disagree(first: np.ndarray, second: np.ndarray, seen: np.ndarray) -> bool:
+    seen = seen & ~np.isnan(first)
+    low, high = sorted(np.count_nonzero((mask == 1) & seen) for mask in (first, second))
+    return high - low > max(_UNEVEN * low, _LEAST_DIFFERENCE * np.count_nonzero(seen))

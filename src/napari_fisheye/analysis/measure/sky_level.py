@@ -5,7 +5,7 @@ around them, and a pixel is a gap if it is nearer to that level than to that of 
 """
 
 import math
-from functools import partial
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ from napari_fisheye.io import srgb
 GAP_LEVEL = 0.5
 """The share of the sky's level above which a pixel is a gap."""
 
-_SAMPLED_RADIUS, _CELLS_IN_RADIUS = 300, 100
+_CELLS_IN_RADIUS = 100
 # benchmarks/sky_mask.py checks the numbers below. All are shares of linear light.
 _GREEN_SHARE = 0.4  # blue less this share of green is near 0 for leaves, also for sunlit ones
 _DARKEST_SKY = 0.02  # of the brightest pixels
@@ -49,22 +49,20 @@ class SkyLevel(NamedTuple):
     white: float | None
     """That of an sRGB curve which is to be undone."""
 
-    def divide(self, values: np.ndarray, step: int = 1) -> np.ndarray:
-        """Each pixel as a share of the sky's level there. `values` may be every `step`th pixel."""
+    def divide(self, values: np.ndarray) -> np.ndarray:
+        """Each pixel as a share of the sky's level there."""
         shares = _to_signal(_to_light(values, self.white, self.uses_colour), self.uses_colour)
         if self.levels is None:
             return np.full_like(shares, np.nan)
-        shares /= _enlarge(self.levels, shares.shape, step, self.cell)
+        shares /= _enlarge(self.levels, shares.shape, self.cell)
         return shares
 
 
-def choose_step(seen: np.ndarray) -> int:
-    """The distance between the pixels of a sample. They are not averaged, so gaps stay pure."""
-    return max(math.ceil(math.sqrt(np.count_nonzero(seen) / math.pi) / _SAMPLED_RADIUS), 1)
-
-
 def estimate_sky(sample: np.ndarray, seen: np.ndarray, step: int, scale: ValueScale) -> SkyLevel:
-    """From every `step`th pixel of a frame in colour, or of one channel."""
+    """From every `step`th pixel of a frame in colour, or of one channel.
+
+    The pixels are not averaged, so that small gaps stay pure.
+    """
     white = scale.white if scale.is_photograph else None
     curve = None if scale.is_linear else white
     light = _to_light(sample, curve)
@@ -84,7 +82,7 @@ def estimate_sky(sample: np.ndarray, seen: np.ndarray, step: int, scale: ValueSc
         levels = grid.spread(signal, is_sky & is_pure)
     else:
         return SkyLevel(None, 1, False, curve)
-    leaves = signal[known & (signal < GAP_LEVEL * _enlarge(levels, signal.shape, 1, grid.cell))]
+    leaves = signal[known & (signal < GAP_LEVEL * _enlarge(levels, signal.shape, grid.cell))]
     leaf = np.minimum(np.median(leaves) if len(leaves) else 0, _BRIGHTEST_LEAF * levels)
     # Half of this sum lies midway between leaf and sky.
     return SkyLevel(np.maximum(levels + leaf, levels / 2), grid.cell * step, uses_colour, curve)
@@ -103,10 +101,22 @@ class _Grid:
         sums = np.stack([values * counted, counted]).astype(float)
         for axis in (1, 2):
             sums = np.add.reduceat(sums, np.arange(0, sums.shape[axis], self.cell), axis)
-        blur = partial(ndimage.gaussian_filter, sums, mode="constant", axes=(1, 2))
-        blurred = [share * blur(width * self.radius / self.cell) for width, share in spreads]
-        total, weight = np.sum(blurred, axis=0)
+        total, weight = np.sum(
+            [share * self._blur(sums, width) for width, share in spreads], axis=0
+        )
         return np.divide(total, weight, out=np.full_like(total, np.inf), where=weight > 0)
+
+    def _blur(self, images: np.ndarray, width: float) -> np.ndarray:
+        down, across = (
+            _make_gaussian(side, width * self.radius / self.cell) for side in images.shape[1:]
+        )
+        return down @ images @ across
+
+
+@lru_cache(maxsize=32)
+def _make_gaussian(side: int, sigma: float) -> np.ndarray:
+    """The filter as a matrix, which is far quicker for a wide one."""
+    return ndimage.gaussian_filter1d(np.eye(side), sigma, mode="constant")
 
 
 def _follow_colours(
@@ -124,15 +134,15 @@ def _follow_colours(
     levels = grid.spread(signal, is_sky)
     # Grey is bark or a dark cloud. It is cloud where the sky around it is not much brighter.
     for _ in range(_GROWTH_STEPS):
-        around = _enlarge(levels, signal.shape, 1, grid.cell)
+        around = _enlarge(levels, signal.shape, grid.cell)
         is_sky |= may_be_sky & is_pure & (signal > _DARKEST_CLOUD * around)
         levels = grid.spread(signal, is_sky)
     is_open = grid.spread(~may_be_sky, known, [(_CLEARING, 1)]) < _STRAY_LEAVES
     return np.where(is_open, _SHADED_CLOUD * levels, levels)
 
 
-def _enlarge(levels: np.ndarray, shape: tuple[int, ...], step: int, cell: int) -> np.ndarray:
-    rows, cols = (np.arange(side) * step // cell for side in shape)
+def _enlarge(levels: np.ndarray, shape: tuple[int, ...], cell: int) -> np.ndarray:
+    rows, cols = (np.arange(side) // cell for side in shape)
     return levels.astype(np.float32)[rows].take(cols, axis=1)
 
 

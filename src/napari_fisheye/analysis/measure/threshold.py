@@ -1,5 +1,6 @@
 """Dividing a frame in two by a threshold, such as into sky and leaves."""
 
+import math
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -28,6 +29,7 @@ _LINEAR_CLOUD_RATIO = 0.57  # the same colour at a middle brightness, once sRGB 
 _CLIPPED_BLUE, _WHITE_RATIO = 249.5 / 255, 0.95
 # A few pixels with almost no blue have huge ratios, which Otsu's method would take for a class.
 _HIGHEST_RATIO = 2.0
+_SAMPLED_RADIUS = 300  # pixels of the sample in which the sky's level is found
 _BINS, _PICKED_PIXELS = 2**14, 2000
 
 
@@ -76,17 +78,17 @@ class Segmenter:
         level = np.nan if np.isnan(threshold) else 0.5
         return Split(1 - mask if measures.keeps_low_values else mask, 0, level, threshold)
 
-    def follow_sky(self, frame: np.ndarray, is_sampled: bool = False) -> Split:
-        """Judge each pixel against the sky's level in its direction, or only those of a sample."""
+    def follow_sky(self, frame: np.ndarray, every: int = 1) -> Split:
+        """Judge each pixel against the sky's level in its direction, or only every so many."""
         from napari_fisheye.analysis.measure import sky_level
 
+        frame, seen = frame[::every, ::every], self.seen[::every, ::every]
         if (channel := self._measures.channel) not in (None, "blue"):
             frame = select_plane(*extract_channel(frame, channel))
-        step, seen = self.sampling
-        sky = sky_level.estimate_sky(frame[::step, ::step], seen, step, self._scale)
-        shares = sky.divide(frame[::step, ::step], step) if is_sampled else sky.divide(frame)
+        step = math.ceil(self.radius / every / _SAMPLED_RADIUS)
+        sky = sky_level.estimate_sky(frame[::step, ::step], seen[::step, ::step], step, self._scale)
         level = np.nan if sky.levels is None else sky_level.GAP_LEVEL
-        return Split(shares, 0, level, level, sky.uses_colour)
+        return Split(sky.divide(frame), 0, level, level, sky.uses_colour)
 
     def is_mask(self, frame: np.ndarray) -> bool:
         """Whether the frame has only two values, as a mask from another program does."""
@@ -99,22 +101,23 @@ class Segmenter:
 
     def make_masks(self, stack: Stack) -> Stack:
         """Frames of bytes that are 1 in the mask, and 0 elsewhere and out of view."""
-        read = partial(_read_mask, self, stack, find_seen(self._view))
+        read = partial(_read_mask, self, stack)
         return Stack(read, stack.leading, stack.frame[:2], np.dtype(np.uint8))
 
     @cached_property
     def picks(self) -> np.ndarray:
         """The flat indices of a few pixels that are spread over the view."""
-        seen = np.flatnonzero(find_seen(self._view))
+        seen = np.flatnonzero(self.seen)
         return seen[pick_evenly(len(seen), _PICKED_PIXELS)]
 
     @cached_property
-    def sampling(self) -> tuple[int, np.ndarray]:
-        """The distance between the pixels of a sample, and which of them are in view."""
-        from napari_fisheye.analysis.measure import sky_level
+    def seen(self) -> np.ndarray:
+        return find_seen(self._view)
 
-        step = sky_level.choose_step(seen := find_seen(self._view))
-        return step, seen[::step, ::step].copy()
+    @cached_property
+    def radius(self) -> float:
+        """That of a circle with as many pixels as are in view."""
+        return max(math.sqrt(np.count_nonzero(self.seen) / math.pi), 1)
 
     def _find_threshold(self, values: np.ndarray, colour: int, compiled: bool) -> float:
         asked = self._measures.threshold
@@ -138,8 +141,8 @@ class Segmenter:
         return Otsu(self._view)
 
 
-def _read_mask(segmenter: Segmenter, stack: Stack, seen: np.ndarray, index: int) -> np.ndarray:
-    return ((segmenter.split(stack.read(index)).mask() == 1) & seen).astype(np.uint8)
+def _read_mask(segmenter: Segmenter, stack: Stack, index: int) -> np.ndarray:
+    return ((segmenter.split(stack.read(index)).mask() == 1) & segmenter.seen).astype(np.uint8)
 
 
 class Otsu:
