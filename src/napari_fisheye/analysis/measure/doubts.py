@@ -287,4 +287,4 @@ class MaskCheck:
 def _disagree(first: np.ndarray, second: np.ndarray, seen: np.ndarray) -> bool:
     seen = seen & ~np.isnan(first)
     low, high = sorted(np.count_nonzero((mask == 1) & seen) for mask in (first, second))
-    return high - low > max(_UNEVEN * low, _LEAST_DIFFERENCE * np.count_nonzero(seen))
+    return bool(high - low > max(_UNEVEN * low, _LEAST_DIFFERENCE * np.count_nonzero(seen)))
