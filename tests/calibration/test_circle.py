@@ -4,7 +4,9 @@ import pytest
 from PIL import Image, ImageDraw
 from scipy import ndimage
 
-from napari_fisheye import detect_circle, io
+from napari_fisheye import detect_circle, io, load_camera
+from napari_fisheye.pipeline.camera.circle import find_circle, settle_aspect
+from napari_fisheye.pipeline.camera.evidence import sample_picture
 from tests.helpers import read_image
 
 SHAPE = 600, 800
@@ -208,3 +210,43 @@ def test_two_circles_are_noticed_when_cut_and_squeezed(data, name, squeeze, stac
 
 def test_a_scene_of_straight_edges_gets_a_guess(data):
     assert not detect_circle(io.read(data / "faults/bright_red.dng").data).confident
+
+
+def test_a_bright_housing_beyond_a_dark_gap_is_left_out(data):
+    found = detect_circle(read_image(data / "wanted/bright_housing.jpg"))
+    assert found.confident
+    assert_near(found, (146, 205, 110), 1)
+
+
+@pytest.mark.parametrize(("gap", "width", "level"), [(0, 0.2, 1), (0, 0.3, 0.25), (0.03, 0.4, 0.9)])
+def test_the_outer_edge_of_a_housing_is_never_confident(gap, width, level):
+    image, distance = shot(circle := (300, 390, 190))
+    found = detect_circle(np.where((distance > 1 + gap) & (distance < 1 + width), level, image))
+    assert not found.confident or found.radius == pytest.approx(circle[2], rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("name", "radius"), [("allsky/skycam_day_cropped.jpg", 680), ("daylight/forest.jpg", 1066)]
+)
+def test_a_cut_circle_with_a_glow_or_a_dark_rim_gets_its_radius(data, name, radius):
+    assert detect_circle(read_image(data / name)).radius == pytest.approx(radius, rel=0.05)
+
+
+@pytest.mark.parametrize("name", ["aria_b_right.jpg", "tumvi_0.png", "tumvi_1.png"])
+def test_a_bent_edge_of_the_scene_is_not_taken_for_the_rim(data, name):
+    truth = load_camera(data / f"daylight/truth/{name[:-4]}.fisheye.json")
+    found = detect_circle(read_image(data / "daylight" / name))
+    assert found.center == pytest.approx(truth.center, abs=0.1 * found.radius)
+
+
+@pytest.mark.parametrize("place", ["whole", "cut"])
+@pytest.mark.parametrize("width", [800, 1067])
+def test_the_rim_decides_whether_a_density_without_a_unit_holds(tmp_path, place, width):
+    image = Image.fromarray((255 * shot(CIRCLES[place])[0]).astype(np.uint8)).resize((width, 600))
+    image.save(path := tmp_path / "a.jpg", dpi=(384, 288))
+    path.write_bytes(path.read_bytes().replace(b"JFIF\0\1\1\1", b"JFIF\0\1\1\0"))
+    picture = io.read(path)
+    found = find_circle(picture, sample_picture(picture))
+    assert (found.circle, bool(found.notes)) == ("found", width == 800)
+    assert found.camera.radius == pytest.approx(CIRCLES[place][2], rel=0.01)
+    assert settle_aspect(picture).pixel_aspect == pytest.approx(800 / width, abs=0.001)

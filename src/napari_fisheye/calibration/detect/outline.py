@@ -18,7 +18,7 @@ _SECTORS = 72
 _CENTRED = 0.6
 
 # Near its rim, a dense canopy is black but for a few gaps.
-_GAP_TONE = 0.1  # how much brighter than the surround a gap is
+_GAP_TONES = 0.1, 0.03  # how much brighter than the surround a gap is, or else a faint gap
 _GAPS_REACH = 1.25  # of the outline's radius
 _SPARSE = 0.05  # if more of that ring is lit, it holds a glow or a housing
 _GAP_SECTORS, _GAP_QUANTILE = 36, 0.85  # gaps must show in several directions, unlike text
@@ -70,8 +70,9 @@ def find_enclosing_circle(regions: list[Bools]) -> Floats | None:
     if not len(steady):
         return None
     level = steady[len(steady) // 2]
-    is_circle = not fills[level] and _is_round(rims[level], circles[level], shape)
-    return circles[level] if is_circle else None
+    # The bright parts of a canopy are ragged, so its roundness may show only at the lowest level.
+    found = (i for i in (level, 0) if not fills[i] and _is_round(rims[i], circles[i], shape))
+    return next((circles[i] for i in found), None)
 
 
 def include_gaps(tones: Floats, circle: Floats) -> Floats:
@@ -83,14 +84,16 @@ def include_gaps(tones: Floats, circle: Floats) -> Floats:
     ring = (radii > circle[2] + 1) & ~beyond
     if not ring.any() or not beyond.any():
         return circle
-    lit = grey > np.median(grey[beyond]) + _GAP_TONE
-    # Noise and hot pixels are as common further out.
-    if not 3 * lit[beyond].mean() < lit[ring].mean() < _SPARSE:
-        return circle
-    turns = np.arctan2(rows, cols)[lit & ring] / (2 * math.pi) % 1
-    reaches = np.full(_GAP_SECTORS, circle[2])
-    np.maximum.at(reaches, (turns * _GAP_SECTORS).astype(int) % _GAP_SECTORS, radii[lit & ring])
-    return np.array([*circle[:2], np.quantile(reaches, _GAP_QUANTILE)])
+    sectors = np.floor(np.arctan2(rows, cols) / (2 * math.pi) * _GAP_SECTORS).astype(int)
+    for tone in _GAP_TONES:
+        lit = grey > np.median(grey[beyond]) + tone
+        reaches = np.full(_GAP_SECTORS, circle[2])
+        np.maximum.at(reaches, sectors[lit & ring], radii[lit & ring])
+        radius = np.quantile(reaches, _GAP_QUANTILE)
+        # Noise and hot pixels are as common further out.
+        if radius > circle[2] and 3 * lit[beyond].mean() < lit[ring].mean() < _SPARSE:
+            return np.array([*circle[:2], radius])
+    return circle
 
 
 def fit_ellipse(regions: list[Bools]) -> Ellipse | None:

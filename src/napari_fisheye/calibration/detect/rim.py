@@ -17,6 +17,9 @@ _AROUND = np.linspace(0, 2 * math.pi, 240, endpoint=False)
 _DESIGN = np.column_stack([np.sin(_AROUND), np.cos(_AROUND), np.ones(len(_AROUND))])
 """How far the rim moves outward at each angle, for a move of the row, the column and the radius."""
 
+_WIDEST_RING = 0.4  # of the radius, for a housing around the image
+_SECOND_STEP, _LEVEL = 0.34, 0.1  # of the step at the rim
+
 
 class Detail(NamedTuple):
     """How much each place of a small image differs from its neighbourhood."""
@@ -40,6 +43,8 @@ class Rim(NamedTuple):
     """The share of the outside that is not plain."""
     doubt: float
     """The error that its fit may have, as a share of the radius."""
+    is_one_sided: bool
+    """Its steps lie on less than half a turn, as those of a straight edge in the scene do."""
 
     @property
     def merit(self) -> float:
@@ -56,7 +61,8 @@ class Rim(NamedTuple):
 
     @property
     def clear(self) -> bool:
-        return self.plausible and self.support > 0.5 and self.clutter < 0.2 and self.doubt < 0.005
+        is_plain = self.clutter < min(2 * (self.support - 0.5), 0.2)
+        return self.plausible and is_plain and self.doubt < 0.005
 
 
 def fit(tones: Floats, details: Detail, circle: Floats, settled: bool = False) -> Rim | None:
@@ -86,13 +92,14 @@ def fit(tones: Floats, details: Detail, circle: Floats, settled: bool = False) -
         contrast,
         _clutter(tones, details, circle, contrast),
         _doubt(on_rim, scatter) / circle[2],
+        bool(abs(np.exp(1j * _AROUND[on_rim]).mean()) > 2 / math.pi),
     )
 
 
 def find_inner_rim(tones: Floats, details: Detail, outer: Rim) -> Rim:
     """The rim inside `outer`, if that is a ring around a gap of plain surround; else itself."""
     sample = partial(frames.interpolate, tones[None])
-    offsets = np.arange(5.0, -0.2 * outer.circle[2] - 3, -0.5)
+    offsets = np.arange(5.0, -_WIDEST_RING * outer.circle[2] - 3, -0.5)
     profiles = _profiles(sample, outer.circle, offsets)
     profiles = profiles[~np.isnan(profiles).any(axis=(1, 2))]
     if len(profiles) < 12:
@@ -104,8 +111,31 @@ def find_inner_rim(tones: Floats, details: Detail, outer: Rim) -> Rim:
         return outer
     start = np.flatnonzero(gap)[np.argmin(unlike[gap])]
     edge = offsets[start:][np.argmax(unlike[start:] > 0.5 * (unlike[start] + unlike[-1]))]
+    # The ring is painted over, since its inner edge may be steeper than the rim beside it.
+    radii = np.hypot(*(np.indices(tones.shape[:2]) - outer.circle[:2, None, None]))
+    is_ring = radii[..., None] > outer.circle[2] + offsets[start]
+    tones = np.where(is_ring, np.median(profiles[:, start], axis=0), tones)
     inner = fit(tones, details, outer.circle + np.array([0, 0, edge]), settled=True)
     return inner._replace(clutter=outer.clutter) if inner and inner.support > 0.5 else outer
+
+
+def has_second_ring(tones: Floats, found: Rim) -> bool:
+    """Whether a level band parts the rim from another step, so that either might be the rim."""
+    reach = round(_WIDEST_RING * found.circle[2]) + 4
+    sample = partial(frames.interpolate, tones[None])
+    profiles = _profiles(sample, found.circle, np.arange(-reach, reach + 1.0)).mean(axis=2)
+    falls = profiles[:, :-4] - profiles[:, 4:]
+    falls[:, np.isfinite(falls).mean(axis=0) < 0.25] = 0
+    falls = np.nanmedian(falls, axis=0)
+    inward, outward = np.array([falls[reach - 2 :: -1], falls[reach - 2 :]]) / (
+        falls[reach - 2] or np.inf
+    )
+    outward[np.cumsum(outward < -_LEVEL) > 0] = 0  # beyond a gap, a ring is part of the housing
+    steps, band = np.abs([inward, outward]), profiles[:, reach - 5]
+    # A housing is alike all round, which a scene seldom is, so a slighter step inside it counts.
+    is_plain = np.ptp(np.nanpercentile(band, [10, 90])) < _LEVEL * found.contrast / 2
+    is_step = steps > [[_LEVEL if is_plain else _SECOND_STEP], [_SECOND_STEP]]
+    return bool(np.any(is_step & (np.cumsum(steps < _LEVEL, axis=1) > 1)))
 
 
 def is_crossed(tones: Floats, found: Rim) -> bool:
@@ -122,11 +152,12 @@ def is_crossed(tones: Floats, found: Rim) -> bool:
 
 def sharpen(sample: Sampler, circle: Floats, step: float) -> Floats:
     """Refine a circle that was found on pixels `step` times as large."""
+    rough = circle
     for size in np.geomspace(step, max(step / 4, 0.7), 3):
         offsets, strength = _steps(sample, circle, 3, size, radii=4)
         if np.count_nonzero(strength) >= 12:
             circle = circle + _consensus(offsets, strength, size)
-    return circle
+    return circle if abs(circle[2] - rough[2]) < 2 * step else rough  # it found another edge
 
 
 def measure_detail(tones: Floats) -> Detail:

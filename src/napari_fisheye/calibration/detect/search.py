@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -39,14 +40,17 @@ _ON_ELLIPSE = 0.4  # the share of an outline that must lie on an ellipse; trees 
 
 # A rim in a surround that is not plain, such as a sunlit housing.
 _STEADY_SUPPORT, _STEADY_DOUBT = 0.6, 0.01  # no scene has so long and so exact an arc
-_GLOW = 0.15  # an outline that is larger than such a rim by this share follows the surround
+_LAST_SUPPORT = 0.42  # is enough where the scene has no outline at all
+_GLOW = 0.1  # an outline that is larger than such a rim by this share follows the surround
 _OFF_MIDDLE = 0.2  # of its radius; a horizon or an arch is seldom so well centred
+_FAR_CORNER = 1.5  # radii from the centre; a scene is seldom plain so far beyond an edge
 
 # Rivals of the best rim.
 _OTHER_CIRCLE = 0.02  # of the radius; nearer circles are the same rim
 _NEARLY_AS_GOOD = 0.7  # of the best merit
-_ECCENTRIC = 0.04  # of the radius; the rings of one lens share their centre better than this
+_ECCENTRIC = 0.035  # of the radius; the rings of one lens share their centre better than this
 _TOUCHING_SUPPORT, _TOUCHING_STEEPNESS = 0.65, 0.6  # the latter as a share of the best rim's
+_CENTRAL_SUPPORT = 0.5  # is enough for a rival that lies nearer to the middle of the frame
 
 # Two circles in one frame.
 _WAIST = 0.7  # the notch between them is darker than this share of its sides
@@ -109,9 +113,9 @@ def detect_in_frames(planes: np.ndarray, pixel_aspect: float, full_frame: bool =
         return inscribed
 
     tones, step = _small_tones(planes, pixel_aspect)
-    details = rim.measure_detail(tones)
-    found = [rim.fit(tones, details, circle) for circle in propose_circles(tones)]
-    best = max(filter(None, found), key=lambda candidate: candidate.merit, default=None)
+    details, fits = _fit_rims(tones.tobytes(), tones.shape)
+    found = [other for other in fits if not _is_scene_edge(tones, other)]
+    best = max(found, key=lambda candidate: candidate.merit, default=None)
     clear = best is not None and best.clear
     # The outer arcs of two squeezed circles can pass for one clear rim.
     regions = outline.find_lit_regions(tones) if not clear or _has_waist(tones) else []
@@ -120,6 +124,7 @@ def detect_in_frames(planes: np.ndarray, pixel_aspect: float, full_frame: bool =
 
     def on_rim(outer: Rim, confident: bool) -> Circle:
         inner = rim.find_inner_rim(tones, details, outer)
+        confident = confident and not rim.has_second_ring(tones, inner)
         circle = _circle(_refine_circle(planes, inner, step, pixel_aspect), confident)
         # A circle that fills its frame to within the method's error is taken to fill it exactly.
         if _apart(circle, inscribed) < _RIM_ERROR:
@@ -127,12 +132,10 @@ def detect_in_frames(planes: np.ndarray, pixel_aspect: float, full_frame: bool =
         return circle
 
     if best and clear:
-        rivals = [other for other in found if other and _is_ambiguous_with(best, other)]
+        rivals = [other for other in fits if _is_ambiguous_with(tones, best, other)]
         # Of two circles that touch, one joins arcs of the rim and of a ring around it.
-        touching = [best, *(other for other in rivals if _touches(best, other))]
-        small_middle = np.subtract(tones.shape[:2], 1) / 2
-        centred = min(touching, key=lambda other: math.dist(other.circle[:2], small_middle))
-        return on_rim(centred, not rivals)
+        touching = [best, *(other for other in rivals if _touches(best, other, _TOUCHING_SUPPORT))]
+        return on_rim(min(touching, key=partial(_measure_eccentricity, tones)), not rivals)
     around, smallest = (
         outline.find_enclosing_circle(regions),
         _SMALLEST_GUESS * inscribed.radius / step,
@@ -140,16 +143,21 @@ def detect_in_frames(planes: np.ndarray, pixel_aspect: float, full_frame: bool =
     faint = best is not None and best.plausible and best.circle[2] > smallest
     if best and faint and (around is None or not _is_skyline(tones, best, around)):
         return on_rim(best, False)
-    steady = [other for other in found if other and _is_steady(tones, other, smallest)]
+    least = _STEADY_SUPPORT if around is not None else _LAST_SUPPORT
+    steady = [
+        other for other in found if other.support > least and _is_steady(tones, other, smallest)
+    ]
     # A lit surround passes for scene, so its outline is too large, or there is none.
     if steady and (around is None or around[2] > (1 + _GLOW) * steady[0].circle[2]):
-        return on_rim(max(steady, key=lambda other: other.support * other.steepness), False)
+        return on_rim(max(steady, key=lambda other: other.support), False)
     if around is not None and around[2] > smallest:
         around = outline.include_gaps(tones, around)
         row, col, radius = _scale_to_frame(around, step, pixel_aspect).tolist()
         circle = _circle((row, col / pixel_aspect, radius), False)
-        # A square frame was cut to fit its circle, so a much larger outline is not to be trusted.
-        too_large = radius > _LARGEST_IN_SQUARE * inscribed.radius and not _is_oblong(tones)
+        # A square frame was cut to fit its circle, so a larger outline must at least be centred.
+        is_centred = full_frame and math.dist(circle.center, middle) < _ECCENTRIC * radius
+        too_large = radius > _LARGEST_IN_SQUARE * inscribed.radius
+        too_large &= not (is_centred or _is_oblong(tones))
         return (
             inscribed
             if too_large or _apart(circle, inscribed) < _OUTLINE_ERROR * radius
@@ -164,6 +172,14 @@ def estimate_aspect(planes: np.ndarray) -> float | None:
         return None
     found = outline.fit_ellipse(outline.find_lit_regions(_small_tones(planes, 1)[0]))
     return float(found.radii[0] / found.radii[1]) if found and found.support > _ON_ELLIPSE else None
+
+
+@lru_cache(maxsize=2)
+def _fit_rims(values: bytes, shape: tuple[int, ...]) -> tuple[rim.Detail, list[Rim]]:
+    """The search itself. It is remembered, since several steps ask for one picture's circle."""
+    tones = np.frombuffer(values, np.float32).reshape(shape)
+    details = rim.measure_detail(tones)
+    return details, [fit for c in propose_circles(tones) if (fit := rim.fit(tones, details, c))]
 
 
 def _circle(numbers: tuple[float, float, float], confident: bool) -> Circle:
@@ -189,6 +205,19 @@ def _scale_to_frame(circle: Floats, step: float, aspect: float) -> Floats:
     return (circle + np.array([0.5, 0.5, 0])) * step - np.array([0.5, 0.5 * aspect, 0])
 
 
+def _is_scene_edge(tones: Floats, found: Rim) -> bool:
+    """Whether an arc is more likely a straight edge that the lens has bent than a rim."""
+    middle = np.subtract(tones.shape[:2], 1) / 2
+    corner = np.hypot(*(middle + np.abs(found.circle[:2] - middle))) / found.circle[2]
+    is_off_middle = _measure_eccentricity(tones, found) > _OFF_MIDDLE / 2
+    return bool(found.is_one_sided and is_off_middle and corner < _FAR_CORNER)
+
+
+def _measure_eccentricity(tones: Floats, found: Rim) -> float:
+    """How far a circle lies from the middle of the frame, as a share of its radius."""
+    return float(math.dist(found.circle[:2], np.subtract(tones.shape[:2], 1) / 2) / found.circle[2])
+
+
 def _is_skyline(tones: Floats, best: Rim, around: Floats) -> bool:
     """Whether a faint circle only follows the trees, so that the one `around` them is better."""
     alike = abs(around[2] / best.circle[2] - 1) < _NEAR_OUTLINE
@@ -197,9 +226,8 @@ def _is_skyline(tones: Floats, best: Rim, around: Floats) -> bool:
 
 def _is_steady(tones: Floats, found: Rim, smallest: float) -> bool:
     """Whether a circle is a rim by its own steps, whatever lies outside it."""
-    middle, radius = np.subtract(tones.shape[:2], 1) / 2, found.circle[2]
-    is_placed = radius > smallest and math.dist(found.circle[:2], middle) < _OFF_MIDDLE * radius
-    return bool(is_placed and found.support > _STEADY_SUPPORT and found.doubt < _STEADY_DOUBT)
+    is_placed = found.circle[2] > smallest and _measure_eccentricity(tones, found) < _OFF_MIDDLE
+    return bool(is_placed and found.doubt < _STEADY_DOUBT)
 
 
 def _has_waist(tones: Floats) -> bool:
@@ -242,22 +270,21 @@ def _has_twin(tones: Floats, details: rim.Detail, best: Rim) -> bool:
     return False
 
 
-def _is_ambiguous_with(best: Rim, other: Rim) -> bool:
+def _is_ambiguous_with(tones: Floats, best: Rim, other: Rim) -> bool:
     """Whether another circle, clearly apart, would do nearly as well."""
     apart = np.abs(other.circle - best.circle).max() > _OTHER_CIRCLE * best.circle[2]
-    return bool(
-        apart
-        and other.plausible
-        and (other.merit > _NEARLY_AS_GOOD * best.merit or _touches(best, other))
-    )
+    is_more_central = _measure_eccentricity(tones, other) < _measure_eccentricity(tones, best)
+    touches = _touches(best, other, _CENTRAL_SUPPORT if is_more_central else _TOUCHING_SUPPORT)
+    is_as_good = other.merit > _NEARLY_AS_GOOD * best.merit
+    return bool(apart and other.plausible and (is_as_good or touches))
 
 
-def _touches(best: Rim, other: Rim) -> bool:
+def _touches(best: Rim, other: Rim, support: float) -> bool:
     """Whether another circle, with as plain a step along it, has a clearly different centre."""
     eccentric = math.dist(other.circle[:2], best.circle[:2]) > _ECCENTRIC * best.circle[2]
     return (
         eccentric
-        and other.support > _TOUCHING_SUPPORT
+        and other.support > support
         and other.steepness > _TOUCHING_STEEPNESS * best.steepness
     )
 

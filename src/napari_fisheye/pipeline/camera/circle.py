@@ -1,16 +1,18 @@
 """A camera of which only the image circle is known."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from napari_fisheye.geometry import Camera
 from napari_fisheye.io import Picture
+from napari_fisheye.pipeline.camera.evidence import sample_picture
 from napari_fisheye.pipeline.camera.request import NO_CIRCLE, CameraRequest
 from napari_fisheye.pipeline.camera.result import Calibration
 
-# An outline whose height and width agree to this share is round.
-_ROUND = 0.01
+_ROUND = 0.02  # a rim cannot overrule a tag that is this near to square pixels
+_ROUND_RIM = "its image circle is round, so the tag that makes its pixels oblong is not used"
 
 
 def assume_circle(picture: Picture) -> Calibration:
@@ -23,26 +25,30 @@ def assume_circle(picture: Picture) -> Calibration:
 
 def find_circle(picture: Picture, sample: np.ndarray) -> Calibration:
     """An equidistant lens whose 180 degrees fill the circle that some frames show."""
-    from napari_fisheye.calibration.detect.search import detect_in_frames, estimate_aspect
+    from napari_fisheye.calibration.detect.search import detect_in_frames
 
-    if (
-        abs(picture.pixel_aspect - 1) > 2 * _ROUND
-        and abs((estimate_aspect(sample) or 0) - 1) < _ROUND
-    ):
-        found = find_circle(replace(picture, pixel_aspect=1.0), sample)
-        if found.circle == "found":
-            note = "its image circle is round, so the tag that makes its pixels oblong is not used"
-            return replace(found, notes=(note,))
-    circle = detect_in_frames(sample, picture.pixel_aspect)
-    camera = _fill_circle(picture, circle.center, circle.radius)
+    aspect = _choose_aspect(picture.pixel_aspect, sample)
+    notes = (_ROUND_RIM,) * (aspect != picture.pixel_aspect)
+    circle = detect_in_frames(sample, aspect)
+    camera = _fill_circle(replace(picture, pixel_aspect=aspect), circle.center, circle.radius)
     if circle.confident:
-        return Calibration(camera, scale_known=False, circle="found")
+        return Calibration(camera, scale_known=False, circle="found", notes=notes)
     doubt = "it seems to hold two circles" if circle.has_twin else "no clear rim was found"
     warning = (
         f"{doubt}, so {circle.basis} is assumed: centre x {circle.center[1]:.1f}, "
         f"y {circle.center[0]:.1f}, radius {circle.radius:.1f}"
     )
-    return Calibration(camera, None, False, "guessed", circle.has_twin, warnings=(warning,))
+    return Calibration(
+        camera, None, False, "guessed", circle.has_twin, notes=notes, warnings=(warning,)
+    )
+
+
+def settle_aspect(picture: Picture) -> Picture:
+    """The picture with square pixels, if its tag makes them oblong but its circle is round."""
+    if picture.pixel_aspect == 1:
+        return picture
+    aspect = _choose_aspect(picture.pixel_aspect, sample_picture(picture))
+    return replace(picture, pixel_aspect=aspect)
 
 
 def apply_circle(request: CameraRequest, calibration: Calibration) -> Calibration:
@@ -54,6 +60,17 @@ def apply_circle(request: CameraRequest, calibration: Calibration) -> Calibratio
     row, col, radius = (b if a is None else a for a, b in zip(request.circle, own, strict=True))
     camera = camera.in_circle((row, col), radius)
     return replace(calibration.change_by_hand(), camera=camera, scale_known=False, circle="given")
+
+
+def _choose_aspect(tagged: float, sample: np.ndarray) -> float:
+    """The tag's pixel aspect, or 1. A clear rim decides, and else the outline of the scene."""
+    from napari_fisheye.calibration.detect.search import detect_in_frames, estimate_aspect
+
+    if abs(tagged - 1) < _ROUND:
+        return tagged
+    shown = estimate_aspect(sample) or tagged
+    aspects = sorted((tagged, 1.0), key=lambda aspect: abs(math.log(aspect / shown)))
+    return next((x for x in aspects if detect_in_frames(sample, x).confident), aspects[0])
 
 
 def _fill_circle(picture: Picture, center: tuple[float, float], radius: float) -> Camera:
