@@ -98,6 +98,20 @@ def test_no_band_shows_in_a_real_sky(real, shot):
     assert band(rig) < 2 < band(Rig(rig.cameras, rig.gains))
 
 
+@pytest.mark.parametrize("step", [1, -1], ids=["upright", "upside down"])
+def test_a_plain_sky_over_striped_paving_is_fitted_and_shows_no_band(data, step):
+    frame = read_image(data / "sphere/plaza_small.jpg")[::step]
+    rig = fit_rig(frame)
+    assert rig.seam.refined
+    assert rig.seam.shift < 0.05
+    assert abs(rig.cameras[1].pitch) < 1  # the stripes would fit any tilt
+    sphere = to_equirect(frame, rig, Equirect(360))[::step]
+    sky = sphere[25:60].mean(axis=(0, 2))
+    for seam in 90, 270:
+        assert sky[seam] == pytest.approx(sky[[seam - 20, seam + 20]].mean(), rel=0.04)
+    assert np.mean(sphere.max(axis=2) == 255) < 0.2
+
+
 @pytest.mark.parametrize(("fov", "turn"), [(186, (0.3, 1, 0)), (229, (0, -90, 0))])
 def test_any_field_and_any_roll_is_found(garden, fov, turn):
     unit = Unit(fov, turn)

@@ -25,7 +25,7 @@ _LEAST_SPREAD = 0.15  # about a third of the seam; less cannot tell a tilt from 
 _LEAST_SHARE = 0.25  # of the patches that have detail
 _LEAST_AGREEING = 0.7  # of the patches that match
 _SETTLED = 0.15  # degrees of change below which the patches are not matched again
-_PASSES = 4
+_PASSES = 6
 # An equisolid lens bends the seam by 0.009 against an equidistant one, and is 4 degrees off midway.
 _ERROR_PER_BEND, _MOST_LAW_ERROR = 500.0, 4.5
 _RIMS_ALIKE = 0.8  # the correlation from which two rings show the same things
@@ -65,7 +65,14 @@ def align(model: RigModel, planes: np.ndarray, fields: tuple[float, float]) -> A
                 break
             estimate = estimate_offset(matches, rig)
             numbers = model.close(estimate.offset, numbers)
-            if count and np.abs(estimate.offset).max() < _SETTLED:
+            # Among near things, the shift across the seam may swing for ever. That is its error.
+            swing = np.ravel(estimate.offset)
+            if count == _PASSES - 1:
+                estimate = estimate._replace(
+                    covariance=estimate.covariance + np.outer(swing, swing)
+                )
+                swing = estimate.offset.along
+            if count and np.abs(swing).max() < _SETTLED:
                 # The patches were matched again, so they test the rig on data that it was not
                 # fitted to.
                 if not _is_supported(matches, rig):
@@ -112,6 +119,6 @@ def _is_supported(matches: Matches, rig: Rig) -> bool:
     return bool(
         len(firsts) >= _LEAST_SECTORS
         and np.linalg.eigvalsh(design.T @ design)[0] > _LEAST_SPREAD
-        and sharp.sum() > _LEAST_SHARE * matches.tried
+        and agree.sum() > _LEAST_SHARE * matches.tried
         and agree.mean() > _LEAST_AGREEING
     )

@@ -13,7 +13,7 @@ _LEAST_OVERLAP = 0.2  # the share of a patch that both lenses must see
 _LEAST_CONTRAST = 0.25  # of detail whose usual size is near 1
 _MATCHED = 0.7  # the correlation from which a patch counts as found
 _INDEPENDENT_SAMPLES = 20  # about how many a patch holds, which sets the error of its shift
-_LEAST_ERROR = 0.02  # degrees
+_LEAST_ERROR, _EDGE_ERROR = 0.02, 0.15  # degrees
 
 
 class PatchLayout(NamedTuple):
@@ -114,7 +114,8 @@ def match_patches(
         )
     )
     whole = (front * back).sum() / np.sqrt((front**2 * both).sum() * (back**2 * both).sum())
-    errors = np.hypot(step * errors, _LEAST_ERROR)
+    # Along a straight edge, only noise gives the peak its width, and it may lie anywhere.
+    errors = np.hypot(step * errors * np.maximum(step * errors / _EDGE_ERROR, 1), _LEAST_ERROR)
     return Matches(in_front, in_back, errors, places[:, 1] % 360, int(tried.sum()), float(whole))
 
 

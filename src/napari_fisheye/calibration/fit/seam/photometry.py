@@ -16,7 +16,7 @@ from napari_fisheye.geometry.sphere import Floats, Rays
 _STRETCHES = 24  # of the overlap, for one gain
 _NEARLY_FULL = 0.98
 
-_OVERLAP, _SURROUNDINGS = Strip(8.0, 0.5), Strip(35.0, 1.0)
+_OVERLAP, _SURROUNDINGS, _WHOLE = Strip(8.0, 0.5), Strip(35.0, 1.0), Strip(80.0, 2.0)
 _MIDDLE = 2.0  # degrees to either side of the seam within which the lenses are made to agree
 _CLEAN = 4.0  # degrees to either side that are clear of the barrel in real cameras
 _EXACT_FALLOFF = 0.002  # the error up to which the rest of the overlap counts as clear too
@@ -36,6 +36,7 @@ _UNEVEN_SCENE = 1e-3  # the slope of a scene that no number of samples averages 
 _RINGS_ALIKE = 1.5  # neighbouring rings share their errors, so each counts for less
 _USUAL_SCENE = 1.5e-4  # the change, for each degree, of a scene's own slope
 _CLIPPED_SHARE = 0.01  # of the overlap, from which white must stay white
+_BURNT_SHARE = 0.1  # of the picture, which undoing the fall-off may raise beyond white
 
 
 def with_matched_gains(rig: Rig, planes: np.ndarray, shade: bool = True) -> Rig:
@@ -127,7 +128,8 @@ def _shade(rig: Rig, planes: np.ndarray) -> Rig | None:
         rims = [np.maximum(-whole - flare, 0) - colors[0], np.maximum(whole + flare, 0) - colors[1]]
     else:
         gain, rims = whole.mean(), [-flare / 2, flare / 2]
-        colors = [np.zeros(3), whole - gain]
+        excess = _measure_excess(cameras, planes[::3], falloff)
+        colors = [np.zeros(3) - excess, whole - gain - excess]
     shading = [
         Shading(
             *(x.round(4).tolist() for x in (np.exp(color), falloff, np.exp(_in_image(camera, rim))))
@@ -135,6 +137,19 @@ def _shade(rig: Rig, planes: np.ndarray) -> Rig | None:
         for camera, color, rim in zip(cameras, colors, rims, strict=True)
     ]
     return replace(rig, gains=(1.0, round(float(np.exp(gain)), 4)), shading=shading)
+
+
+def _measure_excess(cameras: list[Camera], planes: np.ndarray, falloff: Floats) -> float:
+    """The log of the factor by which both lenses must be dimmed, or the fall-off burns them out."""
+    if planes.dtype.kind not in "iu":
+        return 0.0
+    raised = []
+    for camera in cameras:
+        values, seen = _WHOLE.unroll(planes, camera)
+        shares = values.max(axis=3) / _find_saturation(planes)
+        factors = Shading(falloff=falloff.tolist()).factors(camera, _WHOLE.rays)[..., 0]
+        raised.append((shares * (shares < 1) * factors)[:, seen].ravel())
+    return float(np.log(max(np.quantile(np.concatenate(raised), 1 - _BURNT_SHARE), 1)))
 
 
 def _about_the_seam(rig: Rig) -> list[Camera]:

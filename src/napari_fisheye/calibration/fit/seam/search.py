@@ -45,7 +45,8 @@ def find_offsets(rig: Rig, planes: np.ndarray, fields: tuple[float, float]) -> l
         merit[(twist + np.arange(-2 * sway, 2 * sway + 1)) % len(merit)] = 0
         twist = int(merit.argmax())
     found.sort(key=lambda pair: -pair[0])
-    return [offset for score, offset in found if score > _RIVAL * found[0][0]]
+    untilted = Offset(*np.multiply(found[0][1], (1, 0, 0)))
+    return [*(offset for score, offset in found if score > _RIVAL * found[0][0]), untilted]
 
 
 def _evidence(rig: Rig, planes: np.ndarray, gaps: tuple[float, float]) -> tuple[Floats, Ints]:
@@ -92,5 +93,7 @@ def _consensus(
     scores = (padded[np.arange(_SECTORS), *at] ** 2).sum(axis=1)
     scores *= (np.hypot(*across.T[1:]) < _MOST_TILT) & (np.hypot(*along.T[1:]) < _MOST_SWAY)
     scores *= (across[:, 0] > gaps[0] - 2) & (across[:, 0] < gaps[1] + 2)
+    # With detail only on the horizon, all tilts about it score alike, and the least is likeliest.
+    scores /= 1 + (np.hypot(*across.T[1:]) / _MOST_TILT) ** 2 / 4
     best = scores.argmax()
     return float(scores[best]), Offset(across[best], along[best])
