@@ -86,6 +86,8 @@ class Picture:
     """The format says that each frame holds two fisheyes."""
     parts: tuple[tuple[int, int], ...] = ()
     """The shapes of the frames that were joined side by side, if any were."""
+    factory_lenses: tuple[Camera, ...] = ()
+    """The maker's calibration of the lens, or of each of the `parts`, where the files hold it."""
     capture: Capture = field(default_factory=Capture)
     list_times: Callable[[], Sequence[datetime] | None] | None = None
     """Gives the frames' own times, where they have any. It may be slow, and can be pickled."""
@@ -172,6 +174,7 @@ class Picture:
             up=None,
             dual=False,
             parts=(),
+            factory_lenses=(),
         )
 
     def with_stack(self, stack: Stack) -> "Picture":
@@ -196,6 +199,7 @@ class Picture:
             notes=tuple(dict.fromkeys(note for picture in pictures for note in picture.notes)),
             dual=True,
             parts=tuple(picture.frame_shape for picture in pictures),
+            factory_lenses=tuple(lens for p in pictures for lens in p.factory_lenses),
         )
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from napari_fisheye.io.metadata import exif, profile, units, xmp
+from napari_fisheye.io.metadata import exif, gopro, profile, units, xmp
 from napari_fisheye.io.options import ReadOptions
 from napari_fisheye.io.picture import Picture
 from napari_fisheye.io.stack import Stack
@@ -32,7 +32,8 @@ def read(opener: ImageOpener, path: Path, options: ReadOptions) -> Picture:
         )
         # An MPO's further frames are previews, depth maps and the like.
         frames = 1 if image.format == "JPEG" else getattr(image, "n_frames", 1)
-        picture = Picture(stack, palette=read_palette(image, mode))
+        lenses = gopro.read_lenses(getattr(image, "applist", ()), (image.height, image.width))
+        picture = Picture(stack, palette=read_palette(image, mode), factory_lenses=lenses)
         return with_tags(picture, image.info, options, frames)
 
 

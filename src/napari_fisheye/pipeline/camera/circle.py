@@ -24,9 +24,12 @@ def assume_circle(picture: Picture) -> Calibration:
 
 
 def find_circle(picture: Picture, sample: np.ndarray) -> Calibration:
-    """An equidistant lens whose 180 degrees fill the circle that some frames show."""
+    """The factory's lens, or an equidistant one whose 180 degrees fill the frames' circle."""
     from napari_fisheye.calibration.detect.search import detect_in_frames
 
+    if picture.factory_lenses and not picture.parts:
+        (lens,) = picture.factory_lenses
+        return Calibration(lens.oriented(0, 0, 0), lens.origin, circle="found")
     aspect = _choose_aspect(picture.pixel_aspect, sample)
     notes = (_ROUND_RIM,) * (aspect != picture.pixel_aspect)
     circle = detect_in_frames(sample, aspect)

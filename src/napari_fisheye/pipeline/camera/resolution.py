@@ -34,8 +34,7 @@ def resolve_camera(
         if needs_rig:
             return evidence.find_in_frames(partial(_find_rig, request, picture), _RIG_FIT)
         if request.calibrate:
-            series = circle.settle_aspect(evidence.series())
-            return fits.to_calibration(fits.calibrate(series, request.observation))
+            return fits.to_calibration(fits.calibrate(evidence.series(), request.observation))
         return evidence.find_in_frames(partial(circle.find_circle, picture), _CIRCLE_SEARCH)
 
     found: Calibration | None

@@ -31,7 +31,8 @@ def fit_lenses(request: CameraRequest, picture: Picture, sample: np.ndarray) -> 
 
     given, named = request.given, find_dual_lens(picture.capture)
     front = given.camera if given and isinstance(given.camera, Camera) else None
-    cameras = (front, request.given_back or front) if front else None
+    factory = _get_factory_lenses(request, picture)
+    cameras = (front, request.given_back or front) if front else factory
     fov, law = _field_and_law(request, named, fitting.NOMINAL_FOV)
     try:
         lenses = fitting.find_lenses(sample, fov, law, cameras, picture.pixel_aspect, picture.parts)
@@ -56,7 +57,7 @@ def fit_lenses(request: CameraRequest, picture: Picture, sample: np.ndarray) -> 
             )
     # A rig that is fitted from one lens's calibration has that lens twice.
     start = Calibration(
-        rig, None, bool(front), "found", vignetting=given.vignetting if given else ()
+        rig, None, bool(cameras), "found", vignetting=given.vignetting if given else ()
     )
     if is_stereo:
         pair = replace(start, camera=stereo.as_stereo_pair(lenses.rig, cameras), has_own_gains=True)
@@ -67,10 +68,20 @@ def fit_lenses(request: CameraRequest, picture: Picture, sample: np.ndarray) -> 
     if given and given.origin:
         detail = f"{given.origin.detail} and {origin.detail}"
         origin = replace(origin, detail=detail).with_doubts(*given.origin.doubts)
+    elif factory and factory[0].origin:
+        detail = f"{factory[0].origin.detail}, and {origin.detail}"
+        origin = replace(origin, detail=detail, stated=())
     rig = with_matched_gains(rig, sample) if request.match_gains else rig
     if rig.seam and rig.seam.refined:
         return replace(start, camera=rig, origin=origin, notes=(rig.seam.message,))
     return replace(start, camera=rig, origin=origin, circle="guessed")
+
+
+def _get_factory_lenses(request: CameraRequest, picture: Picture) -> tuple[Camera, ...] | None:
+    """The two lenses that the files describe, unless the user states a lens."""
+    is_stated = request.given or request.projection or request.lens or request.hold_fov
+    is_whole = len(picture.factory_lenses) == len(picture.parts) == 2
+    return picture.factory_lenses if is_whole and not is_stated else None
 
 
 def _field_and_law(
