@@ -1,32 +1,35 @@
 """The main widget. It edits the options of a source, and shows what the pipeline makes of them."""
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
+from math import prod
 from pathlib import Path
 from typing import Any
 
-from magicgui.widgets import FloatSlider, FloatSpinBox, Widget
+from magicgui.widgets import CheckBox, FloatSlider, FloatSpinBox, Widget
 from napari.layers import Image, Layer
 
-from napari_fisheye.geometry import Equirect, Rig
+from napari_fisheye.geometry import Rig
 from napari_fisheye.geometry.rig import list_cameras
-from napari_fisheye.io import formats
 from napari_fisheye.pipeline import option_edits
 from napari_fisheye.pipeline.conversion import Conversion
 from napari_fisheye.pipeline.options import Options
 from napari_fisheye.plugin.converter import sources
 from napari_fisheye.plugin.converter.calibration import CalibrationSection
 from napari_fisheye.plugin.converter.controls import Controls
-from napari_fisheye.plugin.converter.exporter import Exporter
+from napari_fisheye.plugin.converter.exporter import get_layer, get_title
+from napari_fisheye.plugin.converter.keys import bind_key
 from napari_fisheye.plugin.converter.levelling import LevelSection
 from napari_fisheye.plugin.converter.mask_layer import MaskLayer
 from napari_fisheye.plugin.converter.offers import Offers
 from napari_fisheye.plugin.converter.opener import Opener
+from napari_fisheye.plugin.converter.other_views import OtherViews
 from napari_fisheye.plugin.converter.session import Session
 from napari_fisheye.plugin.converter.sources import Edit
-from napari_fisheye.plugin.layers import results
-from napari_fisheye.plugin.layers.info import get_info, has_pixels, read_target, unwrap
-from napari_fisheye.plugin.layers.live_result import LiveResult
-from napari_fisheye.plugin.names import CONVERTER, PLUGIN
+from napari_fisheye.plugin.converter.summary import Summary
+from napari_fisheye.plugin.converter.unsaved_work import UnsavedWork
+from napari_fisheye.plugin.converter.workspace import get_workspace
+from napari_fisheye.plugin.layers.info import get_leading_shape, read_target, unwrap
+from napari_fisheye.plugin.names import CONVERTER
 from napari_fisheye.plugin.overlays import hatching
 from napari_fisheye.plugin.overlays.circle import Circles
 from napari_fisheye.plugin.overlays.guides import get_guides
@@ -36,8 +39,8 @@ from napari_fisheye.plugin.qt.background import Worker
 from napari_fisheye.plugin.qt.clock import FrameClock
 from napari_fisheye.plugin.qt.dock import DockWidget
 from napari_fisheye.plugin.qt.messages import guard_slot
-from napari_fisheye.plugin.qt.parts import button, choice, form, row, text_label
-from napari_fisheye.plugin.reader import is_folder, make_openable
+from napari_fisheye.plugin.qt.parts import button, choice, form, row
+from napari_fisheye.plugin.qt.wrapping_button import WrappingButton
 from napari_fisheye.plugin.views.look_around import get_views
 
 _ONE, _TWO = "one", "two"
@@ -47,17 +50,21 @@ class Converter(DockWidget):
     TITLE = CONVERTER
 
     def _build(self) -> Sequence[Widget]:
-        self._sessions: dict[Layer, Session] = {}
+        self._workspace = workspace = get_workspace(self._scene)
         self._session: Session | None = None
         self._selected = 0
         """The camera of a rig whose circle the numbers show."""
-        self._wanted: Layer | None = self._viewer.layers.selection.active
-        self._exporter, self._opener = Exporter(self._scene), Opener(self._scene)
+        active = self._viewer.layers.selection.active
+        self._wanted = active if isinstance(active, Image) else workspace.chosen or active
+        self._exporter, self._opener = workspace.exporter, Opener(self._scene)
         self._views = get_views(self._scene)
-        self._painting = MaskLayer(self._scene, self.current)
-        self.levelling = LevelSection(self._scene, self.current, self._find_opened_result)
-        for worker in (self._exporter.worker, self._opener.worker, self.levelling.worker):
-            worker.progressed.connect(self._show_progress)
+        self._painting = MaskLayer(workspace, self.current)
+        self.levelling = LevelSection(self._scene, self.current, workspace.find_opened_result)
+        self.other_views = OtherViews(workspace, self.current)
+        for part in (workspace, self._opener.worker, self.levelling.worker):
+            self._listen(part.progressed, self._show_progress)
+        self._listen(workspace.changed, self._show)
+        self._listen(workspace.outdated, self._on_layers)
         self._listen(self._scene.changed, self._on_scene)
         self._listen(self._views.progressed, self._show_progress)
         self._circles = Circles(self._scene, self._on_circle)
@@ -67,6 +74,10 @@ class Converter(DockWidget):
         self._clock = FrameClock(self._scene)
         self._direction = StatusDirection(self._scene, self._clock)
         self._offers = Offers(self._scene, self.calibration.calibrate, self.levelling.level)
+        self._unbind = (
+            bind_key(self._viewer, "Z", self.undo),
+            bind_key(self._viewer, "Shift-Z", self.redo),
+        )
         self.native.setAcceptDrops(True)
         self._listen(self._viewer.layers.selection.events.active, self._on_active)
         return self._parts()
@@ -75,29 +86,34 @@ class Converter(DockWidget):
         """What a newcomer needs first is on top, and all the rest is folded."""
         lines, calibration = self.controls.lines_in, self.calibration
         self._source = choice("source", "Source", "The fisheye layer")
+        self._source.native.setMinimumContentsLength(4)  # it shares its row with two buttons
         self._source.changed.connect(guard_slot(self._on_source))
+        files = button("open", "Open…", "Open fisheye pictures or videos", self._ask_files)
         folder = button("folder", "Folder…", "Open a folder as one stack", self._ask_folder)
-        folder.max_width = 70
+        files.max_width = folder.max_width = 62
         self._lenses = choice("lenses", "Lenses", "One fisheye, or two back to back")
         self._lenses.changed.connect(guard_slot(self._on_lenses))
-        self._origin = text_label("origin", "font-weight: bold;")
-        self._status = text_label("status")
+        self._summary = Summary()
         self._rig_row = row(*(line[0] for line in lines("rig")))
         self._convert = button("convert", "Convert", "Make the panorama", self.convert)
-        self._undo = button("undo", "Undo", "Take back the last change of the camera", self.undo)
-        self._redo = button("redo", "Redo", "Make that change again", self.redo)
+        self._undo = button("undo", "Undo", "Take back a change of the camera (Ctrl+Z)", self.undo)
+        self._redo = button("redo", "Redo", "Make that change again (Ctrl+Shift+Z)", self.redo)
         self._calibrate = button(
             "calibrate", "Calibrate", calibration.TOOLTIP, calibration.calibrate
         )
-        self._for_any_picture: list[Any] = [
-            button("level", "Level", self.levelling.TOOLTIP, self.levelling.level),
-            button("look", "Look around", "A flat view: drag it, and scroll", self.look_around),
-            button("export", "Export…", "Write the selected result to a file", self._ask_export),
-        ]
-        level, look, export = self._for_any_picture
+        level = button("level", "Level", self.levelling.TOOLTIP, self.levelling.level)
+        look = button("look", "Look around", "A flat view: drag it, and scroll", self.look_around)
+        self._for_any_picture = level, look
+        self._export = WrappingButton(
+            "export", "To write another result, select its layer", self._ask_export
+        )
+        self._one_frame = CheckBox(
+            name="one_frame", label="This frame only", tooltip="Export only the frame in view"
+        )
         self._main = form(*lines("main"))
         detect = button("detect", "Detect", "Find the circle in the pixels", self.detect)
         keep = button("keep", "Keep", "Keep this result; the next is a new layer", self.keep)
+        advanced = parts.sections(advanced=[form(*lines("advanced"))])
         self._sections = parts.sections(
             lens=[
                 form(self._lenses, *lines("lens")), self._rig_row, form(*lines("circle")), detect
@@ -108,19 +124,21 @@ class Converter(DockWidget):
                 row(self._painting.button, calibration.vignetting_button),
             ],
             calibration=calibration.parts,
-            output=[form(*lines("output")), keep],
+            output=[form(*lines("output")), keep, advanced],
+            other_views=self.other_views.parts,
         )  # fmt: skip
         return [
-            row(self._source, folder), self._origin, self._offers.widget, self._convert,
-            row(self._calibrate, level, look), self._main, row(self._undo, self._redo, export),
-            self._status, self._clock.label, self._sections,
+            row(self._source, files, folder), *self._summary.head, self._offers.widget,
+            self._convert, row(self._calibrate, level, look), self._main,
+            row(self._undo, self._redo), self._export, self._one_frame, self._summary.status,
+            self._clock.label, self._sections,
         ]  # fmt: skip
 
     @property
     def is_busy(self) -> bool:
         others: list[Any] = [
-            *self._sessions.values(), self._offers, self._clock, self._painting, self._views,
-            get_guides(self._scene),
+            *self._workspace.sessions.values(), self._offers, self._clock, self._painting,
+            self._views, get_guides(self._scene),
         ]  # fmt: skip
         return super().is_busy or any(other.is_busy for other in others)
 
@@ -149,48 +167,36 @@ class Converter(DockWidget):
         session.search("Looking for the circle", search)
 
     def undo(self) -> None:
-        self.current().undo()
+        if self._session and self.current().history.can_undo:
+            self.current().undo()
 
     def redo(self) -> None:
-        self.current().redo()
+        if self._session and self.current().history.can_redo:
+            self.current().redo()
 
     def keep(self) -> None:
         """Leave the selected view, or else the panorama, as it is from now on."""
-        active = self._viewer.layers.selection.active
-        if active is not None and (view := self._views.behind(active)):
-            self._keep(view, "kept")
-            return
-        session = self.current()
-        if not session.live.layers:
-            raise ValueError("There is no panorama to keep; press Convert first.")
-        shown = option_edits.resolve_settings(session.conversion, session.picture)
-        self._keep(session.live, f"{shown['fov']:.4g}° {shown['projection']}")
-
-    def _keep(self, live: LiveResult, label: str) -> None:
-        for layer in live.layers:
-            layer.as_layer_data_tuple()  # completes a preview
-        live.stop()
-        for layer in live.layers:
-            self._scene.dependents.forget(layer)
-            results.keep(layer, label)
+        self._workspace.keep(self.current)
 
     def look_around(self) -> None:
-        if (panorama := self._find_opened_result()) is not None:
-            self._views.begin(panorama)
-        else:
-            session = self.current()
-            session.once_converted(lambda: self._views.begin(session.source))
+        self.other_views.look_around()
 
     def open_path(self, path: Path) -> None:
         """Open a folder as one stack, or a file whose suffix does not tell its format."""
         self._opener.open(path)
 
-    def export(self, path: Path | str) -> None:
-        """Write every frame of the selected result, or else of the source's panorama."""
-        self._exporter.export(self._to_export(), Path(path))
+    def export(self, path: Path | str, one_frame: bool = False) -> None:
+        """Write the selected result, or else the source's panorama."""
+        self._exporter.export(self._to_export(), Path(path), one_frame)
 
     def _ask_export(self) -> None:
-        self._exporter.ask(self, self._to_export())
+        one_frame = self._one_frame.value and not self._one_frame.native.isHidden()
+        self._exporter.ask(self, self._to_export(), one_frame)
+
+    def _ask_files(self) -> None:
+        for path in dialogs.ask_for_files(self, self._session.folder if self._session else Path()):
+            with messages.show_errors():
+                self._on_drop(path)
 
     def _ask_folder(self) -> None:
         paths = self._session.picture.paths if self._session else ()
@@ -198,23 +204,11 @@ class Converter(DockWidget):
             self.open_path(folder)
 
     def _to_export(self) -> Session | Layer:
-        active = self._viewer.layers.selection.active
-        if active is None or not has_pixels(active) or get_info(active).role == results.PANORAMA:
-            return self.current()
-        is_result = get_info(active).parent is not None or read_target(active.metadata)
-        return active if is_result else self.current()
-
-    def _find_opened_result(self) -> Layer | None:
-        """The finished panorama that the active layer belongs to, if it has no fisheye source."""
-        active = self._viewer.layers.selection.active
-        root = None if active is None else self._scene.root_of(active)
-        return root if root is not None and read_target(root.metadata) else None
+        return self._exporter.find_selected() or self.current()
 
     def _workers(self) -> Iterator[Worker]:
-        yield from (self._exporter.worker, self._opener.worker, self.levelling.worker)
-        for session in self._sessions.values():
-            yield from session.workers
-        yield from self._views.workers
+        yield from (self._opener.worker, self.levelling.worker)
+        yield from (*self._workspace.workers, *self._views.workers)
 
     def _show(self) -> None:
         """Bring every control and drawing up to date."""
@@ -224,16 +218,22 @@ class Converter(DockWidget):
         parts.set_enabled(self._calibrate, session is not None)
         parts.set_enabled(self._main, session is not None)
         for part in (*self._for_any_picture, self._sections):
-            parts.set_enabled(part, session is not None or self._find_opened_result() is not None)
+            parts.set_enabled(
+                part, session is not None or self._workspace.find_opened_result() is not None
+            )
         parts.set_enabled(self._undo, bool(session and session.history.can_undo))
         parts.set_enabled(self._redo, bool(session and session.history.can_redo))
         self._convert.visible = bool(session and not (session.live.layers or session.is_busy))
+        subject = self._exporter.find_selected() or session
+        parts.set_enabled(self._export, subject is not None)
+        self._export.show_text(f"Export {get_title(subject)}…" if subject else "Export…")
+        self._one_frame.visible = bool(subject and prod(get_leading_shape(get_layer(subject))) > 1)
+        self._summary.show(session)
         self._offers.show(session)
         self._painting.show(session)
         self.calibration.show(session)
         if session is None:
-            self._origin.value, self._rig_row.visible = "", False
-            self._status.value = "Open a fisheye image or a folder, or File > Open Sample."
+            self._rig_row.visible = False
             self._circles.hide()
             return
         conversion = session.conversion
@@ -246,7 +246,6 @@ class Converter(DockWidget):
         self.controls.show(shown | {"selected": self._selected + 1}, session.typed)
         with self._lenses.changed.blocked():
             self._lenses.value = _TWO if len(cameras) > 1 else _ONE
-        self._origin.value, self._status.value = _describe(conversion)
         is_guessed = conversion.calibration and conversion.calibration.circle == "guessed"
         self._circles.show(session.source, cameras, bool(is_guessed), shown["locked"])
 
@@ -288,22 +287,18 @@ class Converter(DockWidget):
 
     def _on_docked(self, window: Any) -> None:
         self._direction.attach(window)
+        if window.findChild(UnsavedWork) is None:
+            UnsavedWork(window, self._workspace)
+        self._show_progress()  # an export may be older than this dock
 
     def _on_active(self, event: Any) -> None:
         if isinstance(event.value, Image):
             self._wanted = event.value
-            self._on_layers()
+        self._on_layers()
 
     def _follow_layers(self) -> None:
         self._layers_changed.stop()
-        choices = [layer for layer in self._viewer.layers if sources.is_source(layer)]
-        for layer in [x for x in self._sessions if x not in choices]:
-            self._sessions.pop(layer).searching.cancel()
-            layer.events.data.disconnect(self._on_layers)
-        for layer in choices:
-            if get_info(layer).awaits_conversion:
-                get_info(layer).awaits_conversion = False
-                self._session_of(layer).convert()
+        choices = self._workspace.follow_layers()
         parts.offer(self._source, choices)
         wanted, self._wanted = self._wanted, None
         if wanted is not None and wanted not in choices:
@@ -314,29 +309,16 @@ class Converter(DockWidget):
         self._on_source()
         self._show()
 
-    def _session_of(self, layer: Layer) -> Session:
-        session = self._sessions.get(layer)
-        if session is None or session.is_outdated:
-            if session is not None:
-                session.searching.cancel()
-            session = self._sessions[layer] = Session(self._scene, layer)
-            layer.events.data.connect(self._on_layers)
-            for signal in (session.changed, session.settled):
-                signal.connect(self._show)
-            for worker in session.workers:
-                worker.progressed.connect(self._show_progress)
-            self._show_progress()
-        return session
-
     def _on_source(self) -> None:
         source = self._source.value
         others = [x for x in self._source.choices if x is not source and isinstance(x, Image)]
         lenses = [("one", _ONE), ("two in this frame", _TWO)]
         parts.offer(self._lenses, others, lenses, "two, with ")
         self.calibration.follow_layers()
-        session = None if source is None else self._session_of(source)
+        session = None if source is None else self._workspace.session_of(source)
         if session is None or session is not self._session:
             self._session, self._selected = session, 0
+            self._workspace.chosen = source
             self._scene.choose_source(source)
             self._clock.follow(source)
             self._show()
@@ -350,55 +332,27 @@ class Converter(DockWidget):
             search = sources.search_pixels(session.picture, session.conversion, other == _TWO)
             session.search("Looking for the circles", search)
             return
-        back = self._sessions[other].conversion if other in self._sessions else None
-        conversions = session.conversion, back or get_info(other).conversion
-        layer, search = sources.join_layers(self._scene, [session.source, other], conversions)
-        self.select(layer)
-        self.current().search("Looking for the circles", search, by_user=False)
-        self.convert()
+        self.select(self._workspace.join(session, other))
 
     def _on_drop(self, path: Path) -> None:
-        if is_folder(path) or (not formats.get_suffix(path) and formats.starts_as_video(path)):
-            self.open_path(path)
-        elif formats.get_suffix(path):
-            with self._scene.treat_as_user_opened():
-                self._viewer.open(make_openable(path), plugin=PLUGIN)
-        else:
+        if not self._opener.take(path):
             self.calibration.load(path)
 
     def _on_cancel(self) -> None:
         for worker in (self._exporter.worker, self._opener.worker, *self._views.workers):
             worker.cancel()
         self.levelling.stop()
-        for session in self._sessions.values():
+        for session in self._workspace.sessions.values():
             session.cancel()
 
-    def _may_close_window(self) -> bool:
-        return self._exporter.may_close_window()
-
     def _clean_up(self) -> None:
-        for layer, session in self._sessions.items():
-            layer.events.data.disconnect(self._on_layers)
-            session.searching.cancel()
-            session.live.finish()
+        self._workspace.pause()
         self._opener.worker.cancel()
         self.levelling.stop()
-        for part in (self._circles, self._clock, self._direction, self._painting):
+        for part in (self._circles, self._clock, self._direction, self._painting, self.other_views):
             part.close()
+        for unbind in self._unbind:
+            unbind()
         self._offers.show(None)
         self.calibration.show(None)
         get_guides(self._scene).remove(hatching.draw_hatching)
-        self._exporter.on_dock_closed()
-
-
-def _describe(conversion: Conversion) -> tuple[str, str]:
-    """The bold line, and the text below the controls. A fit's notes are under Calibration."""
-    origin, target = conversion.origin, conversion.target
-    is_doubted = origin and origin.doubts and origin.kind in ("fit", "file")
-    notes = () if conversion.calibration and conversion.calibration.is_fitted else conversion.notes
-    step = f", {target.steps[1]:.3g}° each" if isinstance(target, Equirect) else ""
-    remarks = map(messages.as_sentence, (*conversion.warnings, *notes))
-    return (
-        f"{origin}{'; see the warning below' if is_doubted else ''}",
-        " ".join([*remarks, f"{target.shape[1]} by {target.shape[0]} pixels{step}."]),
-    )
