@@ -9,6 +9,7 @@ import numpy as np
 from napari_fisheye.calibration.fit.seam.offsets import Offset
 from napari_fisheye.calibration.fit.seam.patches import measure_shifts
 from napari_fisheye.calibration.fit.seam.strips import compute_harmonics, rays_from_angles
+from napari_fisheye.calibration.fit.uncertainty import bound_error
 from napari_fisheye.geometry import Rig, sphere
 from napari_fisheye.geometry.sphere import Floats
 
@@ -19,7 +20,6 @@ _OPEN = 100.0  # degrees, for numbers that only the seam decides
 _EXACT = 0.002  # degrees within which an offset is closed
 _NUDGE = 0.01  # degrees, for slopes
 _STEPS = 12
-_DRAWS = 200
 _NO_OFFSET = Offset(np.zeros(3), np.zeros(3))
 
 
@@ -89,24 +89,17 @@ class RigModel:
     def uncertainty(self, numbers: Floats, covariance: Floats) -> float:
         """Degrees that bound the worst direction nine times in ten. `covariance` is an offset's."""
         pixels = self._seam_pixels(_NO_OFFSET, numbers)
-        steps = numbers + _NUDGE * np.eye(8)
-        slopes = self._slopes(pixels, numbers)
-        known = slopes.T @ np.linalg.solve(covariance, slopes) + np.diag(
-            self._spreads(numbers) ** -2
-        )
-        draws = np.random.default_rng(0).standard_normal((_DRAWS, 8))
-        draws = draws @ np.linalg.inv(np.linalg.cholesky(known))
+        slopes, prior = self._slopes(pixels, numbers), np.diag(self._spreads(numbers) ** -2)
+        known = slopes.T @ np.linalg.solve(covariance, slopes) + prior
         places = [
             np.vstack([p, c.center]) for p, c in zip(pixels, self.nominal.cameras, strict=True)
         ]
 
-        def directions(trial: Floats) -> Floats:
-            pairs = zip(self.rig(trial).cameras, places, strict=True)
-            return np.hstack([camera.rays(*place.T) for camera, place in pairs])
+        def directions(change: Floats) -> Floats:
+            pairs = zip(self.rig(numbers + change).cameras, places, strict=True)
+            return np.hstack([camera.rays(*place.T) for camera, place in pairs]).T
 
-        moves = (np.array([directions(step) for step in steps]) - directions(numbers)) / _NUDGE
-        worst = np.linalg.norm(np.tensordot(draws, moves, 1), axis=1).max(axis=1)
-        return float(np.degrees(np.quantile(worst, 0.9)))
+        return bound_error(directions, np.linalg.inv(known))
 
     def _spreads(self, numbers: Floats) -> Floats:
         """How far each number is expected to lie from 0.
