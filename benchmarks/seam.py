@@ -16,6 +16,7 @@ SHOTS = {
     "GoPro Fusion, second shot": "sphere/fusion/front/GF075171.JPG sphere/fusion/back/GB075171.JPG",
     "Ricoh Theta": "dual/theta_front_hike.jpg dual/theta_back_hike.jpg",
     "Samsung Gear 360": "sphere/gear360_sideways.jpg",
+    "A plaza under a plain sky (0.8 megapixels)": "sphere/plaza_small.jpg",
 }
 PANORAMAS = "buildings/garden_equirect.jpg", "equirect/theta_half_dome_gpano.jpg"
 # How near things are, and by how many pixels the optical axes miss the middles of the rims.

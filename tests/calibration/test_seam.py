@@ -2,13 +2,10 @@
 
 import numpy as np
 import pytest
-from scipy.optimize import nnls
-from scipy.spatial.transform import Rotation
 from skimage.registration import phase_cross_correlation
 
 from napari_fisheye import Camera, Equirect, Rig, Warp, fit_rig, load_camera, to_equirect
-from napari_fisheye.calibration.fit.seam import photometry, with_matched_gains
-from napari_fisheye.calibration.fit.seam.model import RigModel
+from napari_fisheye.calibration.fit.seam import with_matched_gains
 from tests.calibration.rigs import Unit, flat_ground, near_walls
 from tests.helpers import degrees_apart, read_image
 
@@ -215,17 +212,3 @@ def test_a_fill_and_labels_are_not_shaded(garden):
     warp = Warp(rig, view, "linear", fill=100)
     assert (warp(frame)[~warp.footprint] == 100).all()
     np.testing.assert_array_equal(*(Warp(x, view, "nearest")(frame) for x in (rig, TRUE)))
-
-
-def test_the_back_lens_is_rolled_and_then_tilted_as_scipy_turns_it():
-    rig = RigModel(TRUE, (True, True)).rig(np.array([3.0, -20, 5, 0, 0, 0, 0, 0]))
-    tilt, roll = Rotation.from_rotvec([[3, 0, 5], [0, -20, 0]], degrees=True)
-    expected = (tilt * roll).as_matrix() @ TRUE.cameras[1].rotation
-    np.testing.assert_allclose(rig.cameras[1].rotation, expected, atol=1e-9)
-
-
-def test_the_falloff_s_solver_agrees_with_scipy():
-    for system in np.random.default_rng(0).normal(size=(50, 12, 5)):
-        found, miss = photometry._solve_non_negative(system[:, :4], system[:, 4])
-        expected, least = nnls(system[:, :4], system[:, 4])
-        assert [*found, miss] == pytest.approx([*expected, least], abs=1e-9)

@@ -10,7 +10,7 @@ from PIL import Image
 from napari_fisheye import Camera, Rig, Warp, io, load_camera
 from tests.calibration.rigs import Unit
 from tests.commands import run
-from tests.helpers import read_image
+from tests.helpers import degrees_apart, read_image
 
 pytestmark = pytest.mark.slow
 
@@ -126,3 +126,30 @@ def test_a_videos_planes_are_shaded_as_a_picture_is(tinted, tool, tmp_path):
         x.reshape(5, 40, 20, 20, 3).mean(axis=(1, 3)) for x in (np.asarray(result.data[0]), wanted)
     ]
     np.testing.assert_allclose(*means, atol=4)
+
+
+def calibrate(folder, *names):
+    status, _, lines = run(
+        "convert", *names, "-o", folder / "out.png", "--dual", "--calibrate", "--width", "100"
+    )
+    assert status == 0, lines
+    return io.read(folder / "out.png").camera, " ".join(lines)
+
+
+def test_edges_and_seam_together_find_the_theta_s_published_law(data, tmp_path):
+    names = [data / f"daylight/theta_{side}_table.jpg" for side in ("front", "back")]
+    rig, _ = calibrate(tmp_path, *names)
+    lon, lat = np.mgrid[-70:71:10, -50:51:10]
+    for number, side in enumerate(("front", "back")):
+        rows, cols = load_camera(data / f"dual/theta_{side}.yaml").to_pixel(lon, lat)
+        found = rig.cameras[number].oriented(0, 0, 0).to_lonlat(rows, cols + 960 * number)
+        errors = degrees_apart(found, (lon, lat))
+        assert errors.mean() < 1.2
+        assert errors.max() < rig.origin.uncertainty < 3.5
+
+
+def test_a_landscape_keeps_the_seam_s_rig_and_says_so(data, tmp_path):
+    names = [data / f"dual/theta_{side}_hike.jpg" for side in ("front", "back")]
+    rig, said = calibrate(tmp_path, *names)
+    assert "edges are not used" in said
+    assert (rig.cameras[0].projection, rig.origin.kind) == ("equidistant", "fit")

@@ -31,6 +31,7 @@ _HELD_RANGE = -1.0, 4.0
 _NOTABLE_LAW_ERROR = 2.0  # degrees
 _OPPOSITE = -0.9  # the cosine between the axes of lenses that are back to back
 _MOST_GAP = 1.0  # degrees across the seam that calibrations may leave without a doubt
+_WORSE = 0.05  # a fall in the correlation of the overlap that is more than chance
 _POSE = "up", "north"
 
 
@@ -99,6 +100,8 @@ class Lenses(NamedTuple):
     """They are back to back."""
     has_clear_rim: tuple[bool, ...]
     are_calibrated: bool
+    law_error: float | None = None
+    """The degrees by which their radial law may be off, if it was measured."""
 
 
 def find_lenses(
@@ -157,6 +160,30 @@ def fit_seam(lenses: Lenses, planes: np.ndarray, *, hold_fov: bool, is_fov_state
         return _keep_nominal(lenses, some, hold_fov or is_fov_stated)
 
 
+def refit_with_edges(lenses: Lenses, rig: Rig, planes: np.ndarray) -> Rig:
+    """The rig with the radial law that straight edges show. ValueError says why it is no better."""
+    from napari_fisheye.calibration.fit.seam.law import fit_law  # slow to import
+
+    if not (rig.seam and rig.seam.refined and rig.origin and rig.origin.uncertainty):
+        raise ValueError("the seam does not fit")
+    if rig.origin.stated:
+        raise ValueError("the field is held")
+    law, error = fit_law(rig, planes)
+    if error > rig.origin.uncertainty:
+        raise ValueError("they tell it less exactly than the seam does")
+    cameras = []
+    for camera in lenses.rig.cameras:
+        rim = np.asarray(camera.reach)
+        focal = np.multiply(camera.focal, camera.lens.radius(rim) / law.radius(rim))
+        cameras.append(replace(camera, lens=law, focal=tuple(focal)))
+    lenses = lenses._replace(rig=Rig(cameras), law_error=error)
+    found = fit_seam(lenses, planes, hold_fov=False, is_fov_stated=False)
+    assert found.seam is not None
+    if not (found.seam.refined and found.seam.correlation > rig.seam.correlation - _WORSE):
+        raise ValueError("their law does not close the seam")
+    return found
+
+
 def _keep_nominal(lenses: Lenses, planes: np.ndarray, is_fov_stated: bool) -> Rig:
     rig, is_lens_known = lenses.rig, is_fov_stated or lenses.are_calibrated
     cause = "too few patches along the seam match in both lenses"
@@ -195,14 +222,18 @@ def _report_fit(
     # What the kept lenses leave open at the seam may be their own error.
     gap = float(np.median(np.hypot(*(found.matches.shifts(rig) - found.matches.shifts(free)).T)))
     uncertainty += gap
-    if not lenses.are_calibrated:
+    evidence = "the overlap of two lenses"
+    if lenses.law_error is not None:
+        uncertainty = math.hypot(uncertainty, lenses.law_error)
+        evidence = f"straight edges and {evidence}"
+    elif not lenses.are_calibrated:
         uncertainty = math.hypot(uncertainty, found.law_error)
         if found.law_error > _NOTABLE_LAW_ERROR:
             message += (
                 f"; the lenses may not be {front.projection}, and a seam cannot tell their law, "
                 "so directions away from it may be a few degrees off"
             )
-    origin = Origin("fit", "the overlap of two lenses", assumed=_POSE, uncertainty=uncertainty)
+    origin = Origin("fit", evidence, assumed=_POSE, uncertainty=uncertainty)
     if hold_fov or lenses.are_calibrated:
         origin = replace(origin, stated=("lens",))
     if lenses.are_calibrated and gap > _MOST_GAP and not doubt:

@@ -62,6 +62,13 @@ def fit_lenses(request: CameraRequest, picture: Picture, sample: np.ndarray) -> 
     if is_stereo:
         pair = replace(start, camera=stereo.as_stereo_pair(lenses.rig, cameras), has_own_gains=True)
         return _order_eyes(request, _describe_pair(request, pair, named), named, sample)
+    if request.calibrate and not cameras:
+        try:
+            rig = fitting.refit_with_edges(lenses, rig, sample)
+            start = replace(start, method="edges")
+        except ValueError as error:
+            doubt = f"straight edges are not used for the radial law, since {error}"
+            start = replace(start, warnings=(doubt,))
     assert rig.seam is not None
     assert rig.origin is not None
     origin = rig.origin

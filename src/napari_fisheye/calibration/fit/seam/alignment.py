@@ -27,7 +27,8 @@ _LEAST_AGREEING = 0.7  # of the patches that match
 _SETTLED = 0.15  # degrees of change below which the patches are not matched again
 _PASSES = 6
 # An equisolid lens bends the seam by 0.009 against an equidistant one, and is 4 degrees off midway.
-_ERROR_PER_BEND, _MOST_LAW_ERROR = 500.0, 4.5
+# Real lenses bend it most at their rims, so there is a limit: the error of a GoPro Fusion's lens.
+_ERROR_PER_BEND, _MOST_LAW_ERROR = 500.0, 7.0
 _RIMS_ALIKE = 0.8  # the correlation from which two rings show the same things
 _STANDS_OUT = 0.1  # above that of the innermost rings, since a horizon crosses all rings alike
 _THIN_OVERLAP = 3.0  # degrees to either side of the seam

@@ -1,10 +1,11 @@
 """The numbers of a rig that its seam can tell, and those that close a given offset."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.optimize import least_squares
+from scipy.spatial.transform import Rotation
 
 from napari_fisheye.calibration.fit.seam.offsets import Offset
 from napari_fisheye.calibration.fit.seam.patches import measure_shifts
@@ -37,11 +38,8 @@ class RigModel:
     def rig(self, numbers: Floats) -> Rig:
         front, back = self.nominal.cameras
         x, y, z = numbers[:3].tolist()
-        # The axis of the tilt is brought to x, where a tilt is a pitch, and is then turned back.
-        to_axis = sphere.rotation_matrix(0, 0, -math.degrees(math.atan2(z, x)))
-        tilt = to_axis @ sphere.rotation_matrix(0, math.hypot(x, z), 0) @ to_axis.T
-        turn = tilt @ sphere.rotation_matrix(0, 0, y)
-        back = back.oriented(*sphere.orientation_of(turn @ back.rotation))
+        tilt, roll = Rotation.from_rotvec([[x, 0, z], [0, y, 0]], degrees=True).as_matrix()
+        back = back.oriented(*sphere.orientation_of(tilt @ roll @ back.rotation))
         return Rig(
             [
                 replace(
@@ -76,8 +74,6 @@ class RigModel:
 
     def turn_only(self, numbers: Floats) -> Rig:
         """The nominal lenses, with the back one turned to come nearest to the rig of `numbers`."""
-        from scipy.optimize import least_squares  # it is slow to import, and seldom needed
-
         pixels = self._seam_pixels(_NO_OFFSET, numbers)
         turn = least_squares(
             lambda turn: self._offset(pixels, np.pad(turn, (0, 5)))[1:4], numbers[:3], method="lm"

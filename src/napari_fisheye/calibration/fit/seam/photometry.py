@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
+from scipy.optimize import nnls
 from scipy.special import softmax
 
 from napari_fisheye.calibration.detect import frames
@@ -254,18 +255,10 @@ def _average_shapes(system: Floats) -> Floats:
     """The terms that solve a weighted system, averaged over `_SHAPES` by how well each does."""
     found, merits = np.zeros((len(_SHAPES), len(FALLOFF_POWERS))), np.log([*_SHAPES.values()])
     for number, shape in enumerate(_SHAPES):
-        solution, miss = _solve_non_negative(system[:, [*shape, -3, -2]], system[:, -1])
+        solution, miss = nnls(system[:, [*shape, -3, -2]], system[:, -1])
         found[number, shape] = solution[: len(shape)]
         merits[number] -= miss**2 / 2
     return softmax(merits) @ found
-
-
-def _solve_non_negative(design: Floats, values: Floats) -> tuple[Floats, float]:
-    """`scipy.optimize.nnls` for a few unknowns, without its slow import: each may be held at 0."""
-    is_free = np.array([*np.ndindex((2,) * design.shape[1])])
-    trials = (np.linalg.pinv(design * is_free[:, None]) @ values * is_free).clip(0)
-    misses = np.linalg.norm(trials @ design.T - values, axis=1)
-    return trials[misses.argmin()], float(misses.min())
 
 
 def _terms(off_axis: Floats) -> Floats:
