@@ -100,8 +100,10 @@ class Lenses(NamedTuple):
     """They are back to back."""
     has_clear_rim: tuple[bool, ...]
     are_calibrated: bool
+    evidence: str = ""
+    """What their radial law was measured by, unless the user stated it or it is assumed."""
     law_error: float | None = None
-    """The degrees by which their radial law may be off, if it was measured."""
+    """The degrees by which their radial law may be off, if it was fitted here."""
 
 
 def find_lenses(
@@ -176,7 +178,7 @@ def refit_with_edges(lenses: Lenses, rig: Rig, planes: np.ndarray) -> Rig:
         rim = np.asarray(camera.reach)
         focal = np.multiply(camera.focal, camera.lens.radius(rim) / law.radius(rim))
         cameras.append(replace(camera, lens=law, focal=tuple(focal)))
-    lenses = lenses._replace(rig=Rig(cameras), law_error=error)
+    lenses = lenses._replace(rig=Rig(cameras), evidence="straight edges", law_error=error)
     found = fit_seam(lenses, planes, hold_fov=False, is_fov_stated=False)
     assert found.seam is not None
     if not (found.seam.refined and found.seam.correlation > rig.seam.correlation - _WORSE):
@@ -191,7 +193,8 @@ def _keep_nominal(lenses: Lenses, planes: np.ndarray, is_fov_stated: bool) -> Ri
         cause = f"the lenses meet at their rims, as fields of {field:g}° do, with no overlap to fit"
         if not is_lens_known:
             rig = Rig([camera.with_field(field) for camera in rig.cameras])
-    detail = f"two lenses of {rig.cameras[0].fov:.4g}°, back to back"
+    source = f" from {lenses.evidence}" if lenses.evidence else ""
+    detail = f"two lenses of {rig.cameras[0].fov:.4g}°{source}, back to back"
     message = f"{cause}, so the nominal rig is kept: {detail}"
     origin = Origin("assumed", detail, assumed=PARTS, doubts=(message,))
     if is_lens_known and (lenses.are_calibrated or all(lenses.has_clear_rim)):
@@ -222,10 +225,8 @@ def _report_fit(
     # What the kept lenses leave open at the seam may be their own error.
     gap = float(np.median(np.hypot(*(found.matches.shifts(rig) - found.matches.shifts(free)).T)))
     uncertainty += gap
-    evidence = "the overlap of two lenses"
     if lenses.law_error is not None:
         uncertainty = math.hypot(uncertainty, lenses.law_error)
-        evidence = f"straight edges and {evidence}"
     elif not lenses.are_calibrated:
         uncertainty = math.hypot(uncertainty, found.law_error)
         if found.law_error > _NOTABLE_LAW_ERROR:
@@ -233,8 +234,9 @@ def _report_fit(
                 f"; the lenses may not be {front.projection}, and a seam cannot tell their law, "
                 "so directions away from it may be a few degrees off"
             )
+    evidence = " and ".join(filter(None, [lenses.evidence, "the overlap of two lenses"]))
     origin = Origin("fit", evidence, assumed=_POSE, uncertainty=uncertainty)
-    if hold_fov or lenses.are_calibrated:
+    if (hold_fov or lenses.are_calibrated) and not lenses.evidence:
         origin = replace(origin, stated=("lens",))
     if lenses.are_calibrated and gap > _MOST_GAP and not doubt:
         origin = origin.with_doubts(

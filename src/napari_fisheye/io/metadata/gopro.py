@@ -53,7 +53,7 @@ def _build_camera(fields: dict[bytes, bytes], is_back: bool) -> Camera:
     height, width = struct.unpack(">2I", fields[b"CAPH"] + fields[b"CAPW"])
     up, reach, twist = struct.unpack(">3d", fields[b"CTRY"] + fields[b"MFOV"] + fields[b"ANGZ"])
     terms = struct.unpack(">4d", fields[b"POLY"])  # pixels for each power of the angle in radians
-    detail = "the GoPro Fusion's factory calibration, whose format is inferred"
+    detail = "the GoPro Fusion's factory calibration (its format is inferred)"
     camera = Camera(
         (height, width),
         # The frame is cut from a wider sensor, around the lens's own column.

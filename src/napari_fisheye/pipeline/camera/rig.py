@@ -43,6 +43,8 @@ def fit_lenses(request: CameraRequest, picture: Picture, sample: np.ndarray) -> 
             raise
         # Only the kind of file spoke of two lenses, and such cameras can also shoot with one.
         return apply_lens(request, given or find_circle(picture, sample))
+    if factory and factory[0].origin:
+        lenses = lenses._replace(evidence=factory[0].origin.detail)
     is_fov_stated = bool(request.fov or request.preset or named)
     rig, has_circles = lenses.rig, bool(any(lenses.has_clear_rim) or picture.parts or front)
     if not (is_stereo := bool(named and named.is_stereo)):
@@ -75,9 +77,6 @@ def fit_lenses(request: CameraRequest, picture: Picture, sample: np.ndarray) -> 
     if given and given.origin:
         detail = f"{given.origin.detail} and {origin.detail}"
         origin = replace(origin, detail=detail).with_doubts(*given.origin.doubts)
-    elif factory and factory[0].origin:
-        detail = f"{factory[0].origin.detail}, and {origin.detail}"
-        origin = replace(origin, detail=detail, stated=())
     rig = with_matched_gains(rig, sample) if request.match_gains else rig
     if rig.seam and rig.seam.refined:
         return replace(start, camera=rig, origin=origin, notes=(rig.seam.message,))
