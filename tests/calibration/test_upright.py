@@ -3,9 +3,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
-from napari_fisheye import Camera, Equirect, Rig
-from napari_fisheye.calibration.fit.level import Zenith, level_view, locate_zenith
+from napari_fisheye import Camera, Equirect, Rig, Warp, read
+from napari_fisheye.calibration.detect.daylight import find_sky
+from napari_fisheye.calibration.fit.level import Zenith, choose_vertical, level_view, locate_zenith
 from napari_fisheye.calibration.fit.result import degrees_between
 from napari_fisheye.calibration.fit.zenith import find_zenith
 from napari_fisheye.geometry.origin import Origin
@@ -34,7 +36,84 @@ def test_a_tilted_room_is_stood_upright_with_its_heading_kept(view):
     zenith = find_zenith(room(turned(view, 25, 14, -9)), view)
     assert angles_of(level_view(view, zenith)) == pytest.approx((0, 14, -9), abs=0.2)
     assert zenith.uncertainty < 1
-    assert not zenith.doubts
+    (doubt,) = zenith.doubts
+    assert (zenith.status, "--mount down" in doubt) == ("assumed", view is not GRID)
+
+
+def choose(truth, view, image=None):
+    """Up for exact axes, and its degrees from the truth. `view` is what is believed of `truth`."""
+    axes = Rotation.from_euler("z", 30, degrees=True).as_matrix() @ truth.rotation @ view.rotation.T
+    sky = None if image is None else find_sky(image, view)
+    zenith = choose_vertical(axes, np.array([1.0, 2.0, 3.0]), view, sky)
+    return zenith, degrees_between(zenith.ray, axes[2])
+
+
+@pytest.mark.parametrize(
+    ("pitch", "believed", "status", "error"),
+    [(-85, 0, "assumed", 90), (-85, -90, "measured", 0), (80, 90, "measured", 0),
+     (50, 90, "assumed", 0), (10, 0, "assumed", 0)],
+)  # fmt: skip
+def test_up_is_measured_only_near_a_given_mount(pitch, believed, status, error):
+    zenith, off = choose(CAMERA.oriented(0, pitch, 0), CAMERA.oriented(0, believed, 0))
+    assert (zenith.status, bool(zenith.doubts)) == (status, status == "assumed")
+    assert off == pytest.approx(error, abs=1e-6)
+    assert (zenith.uncertainty == 3) == (error == 0)
+
+
+def test_a_mount_that_was_only_assumed_is_no_evidence():
+    origin = Origin("detected", "a circle", assumed=("up", "north"), uncertainty=1)
+    view = replace(CAMERA.oriented(180, 90, 0), origin=origin)
+    level = level_view(view, choose(CAMERA.oriented(180, 85, 0), view)[0]).origin
+    assert (level.assumed, level.uncertainty, len(level.doubts)) == (("up", "north"), 1, 1)
+
+
+def test_the_sky_may_roll_a_given_mount_and_only_doubts_its_pitch():
+    truth = CAMERA.oriented(0, 5, 90)
+    image = room(truth, sky=True)
+    assert choose(truth, CAMERA.oriented(0, 1, 0), image)[1] < 1e-6
+    zenith, _ = choose(truth, CAMERA.oriented(0, -90, 0), image)
+    assert (zenith.tilt < 45, zenith.status) == (True, "assumed")
+    assert "given mount" in zenith.doubts[0]
+
+
+@pytest.mark.parametrize("pitch", [0, -40, -90])
+def test_a_blue_floor_is_not_a_sky(pitch):
+    truth = CAMERA.oriented(0, pitch, 0)
+    image, lat = room(truth), truth.to_lonlat(*np.indices(truth.shape))[1]
+    image[lat < -15] = 110, 135, 170
+    image[abs(lat - 25) < 4] = 255  # a row of windows
+    zenith, _ = choose(truth, CAMERA, image)
+    assert (zenith.status, zenith.tilt < 45) == ("assumed", True)
+
+
+@slow
+@pytest.mark.parametrize("name", ["buildings/garden_equirect", "equirect/theta_half_dome_gpano"])
+def test_views_of_a_real_panorama_never_get_a_wrong_measured_up(data, name):
+    panorama, lens = read(data / f"{name}.jpg"), Camera.from_circle((200, 200), fov=170)
+    source = panorama.view or Equirect(panorama.data.shape[1])
+    for pitch, roll in (10, 5), (-10, 95), (0, 180), (85, 0), (-85, 0):
+        errors = []
+        for yaw in (0, 120, 240):
+            truth = lens.oriented(yaw, pitch, roll)
+            image = Warp(source, truth, interpolation="nearest", engine="skimage")(panorama.data)
+            zenith, error = choose(truth, lens, image)
+            errors += [error] * (zenith.status == "measured")
+        assert max(errors, default=0) < 1e-6
+        assert len(errors) >= 2 or abs(pitch) > 45
+
+
+@slow
+def test_a_room_is_not_turned_by_more_than_45_degrees_on_a_guess():
+    with pytest.raises(ValueError, match=r"leans too far.*--mount up"):
+        find_zenith(room(CAMERA.oriented(0, 35, 45)), CAMERA)
+
+
+@slow
+@pytest.mark.parametrize("gain", [0.85, 0.6])
+def test_a_darker_back_lens_is_not_the_ground(data, gain):
+    image = read_image(data / "rendered/dual_fov195.png")[::2, ::2].copy()
+    image[:, 400:] = image[:, 400:] * gain
+    assert find_zenith(image, RIG).tilt < 1
 
 
 @slow
@@ -50,7 +129,7 @@ def test_a_camera_that_tilts_during_a_stack_is_doubted():
     frames = np.stack([room(CAMERA.oriented(25, pitch, 0)) for pitch in (10, 20)])
     zenith = find_zenith(frames, CAMERA)
     assert zenith.tilt == pytest.approx(10, abs=0.2)
-    assert "has tilted by 10." in zenith.doubts[0] or "has tilted by 9.9" in zenith.doubts[0]
+    assert "has tilted by 10." in zenith.doubts[-1] or "has tilted by 9.9" in zenith.doubts[-1]
 
 
 @slow
@@ -62,8 +141,9 @@ def test_a_ray_traced_scene_is_levelled_to_a_tenth_of_a_degree(data):
 
 
 @slow
-def test_a_garden_on_its_side_is_stood_up_by_its_sky(data):
-    image = read_image(data / "sphere/gear360_sideways.jpg")[60:1020]
+@pytest.mark.parametrize("step", [1, 2])
+def test_a_garden_on_its_side_is_stood_up_by_its_sky(data, step):
+    image = read_image(data / "sphere/gear360_sideways.jpg")[60:1020:step, ::step]
     lens = Camera.from_circle((960, 960), fov=195)
     zenith = find_zenith(image, Rig.side_by_side([lens, lens.oriented(180, 0, 0)]))
     assert degrees_between(zenith.ray, np.array([-1, 0, 0])) < 15  # a roll of 90 stands it up

@@ -36,6 +36,22 @@ def test_each_photograph_of_a_folder_gets_its_own_tilt_and_all_share_the_lens(tm
         assert degrees_between_zeniths(camera, truth) < min(0.3, camera.origin.uncertainty)
 
 
+@pytest.mark.parametrize(
+    ("name", "mount", "pitch"),
+    [("pig_pen", "down", -90), ("ceiling_fair", "down", -90), ("up_facade", "up", 90),
+     ("up_campus", "up", 90)],
+)  # fmt: skip
+def test_a_camera_that_looks_up_or_down_is_asked_for_its_mount(data, tmp_path, name, mount, pitch):
+    command = "convert", data / f"daylight/{name}.jpg", "--level", "--width", 64, "-o"
+    status, _, lines = run(*command, tmp_path / "a.png")
+    assert f"--mount {mount}" in " ".join(lines)
+    assert status == 1 or "up" in read(tmp_path / "a.png").origin.assumed
+    assert run(*command, tmp_path / "b.png", "--mount", mount)[0] == 0
+    camera = read(tmp_path / "b.png").camera
+    assert 0 < abs(camera.pitch - pitch) < 10
+    assert ("up" in camera.origin.measured, "given mount" in str(camera.origin)) == (True, True)
+
+
 def test_a_finished_panorama_is_levelled_and_says_by_what(tmp_path):
     grid = Equirect(1400)
     write(tmp_path / "tilted.png", scenery.draw_courtyard(Turned(grid, 0, 9, -14)), grid)

@@ -85,7 +85,7 @@ def test_a_daytime_photograph_is_calibrated_and_levelled(screen, data, tmp_path)
         read(tmp_path / "level.jpg").camera,
         load_camera(data / "buildings/kitchen.json"),
     )
-    assert fitted.origin.assumed == ("north",)
+    assert fitted.origin.assumed == ("up", "north")  # a kitchen has no sky
     pixels = truth.to_pixel([-70, -35, 0, 35, 70, 0, 0], [0, 0, 0, 0, 0, -50, 50])
     found = fitted.oriented(0, 0, 0).to_lonlat(*pixels)
     np.testing.assert_allclose(found, truth.to_lonlat(*pixels), atol=1.5)

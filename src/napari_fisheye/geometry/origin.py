@@ -100,16 +100,18 @@ class Origin:
 
     def with_zenith(self, zenith: Zenith) -> "Origin":
         """The origin once the camera has been levelled."""
-        uncertainty, stated = self.uncertainty, tuple(x for x in self.stated if x != "up")
-        if zenith.status == "stated":
-            stated += ("up",)
-        elif "lens" not in (self.assumed or ()):
+        uncertainty = self.uncertainty
+        if zenith.status == "measured" and "lens" not in (self.assumed or ()):
             uncertainty = math.hypot(uncertainty or 0, zenith.uncertainty)
+
+        def update(parts: tuple[str, ...], status: str) -> tuple[str, ...]:
+            return tuple(x for x in parts if x != "up") + ("up",) * (zenith.status == status)
+
         return replace(
             self.with_doubts(*zenith.doubts),
             detail=f"{self.detail}, levelled by {zenith.basis}",
-            assumed=self.assumed and tuple(x for x in self.assumed if x != "up"),
-            stated=stated,
+            assumed=None if self.assumed is None else update(self.assumed, "assumed"),
+            stated=update(self.stated, "stated"),
             uncertainty=uncertainty,
         )
 

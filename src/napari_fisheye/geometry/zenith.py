@@ -24,8 +24,9 @@ class Zenith:
     """What it rests on, in a few words for the user."""
     doubts: tuple[str, ...] = ()
     """Further reasons not to trust it, as sentences."""
-    status: Literal["measured", "stated"] = "measured"
-    """A picture measures up. A tilt sensor only states it, since its accuracy is not known."""
+    status: Literal["measured", "stated", "assumed"] = "measured"
+    """A tilt sensor only states up, since its accuracy is not known. It is assumed if nothing
+    shows that the right axis of a building was taken, so that it may be off by a quarter turn."""
 
     @classmethod
     def from_ray(

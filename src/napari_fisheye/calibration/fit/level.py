@@ -1,4 +1,4 @@
-"""Standing a view upright, once it is known where up lies."""
+"""Choosing which way is up, and standing a view upright."""
 
 from __future__ import annotations
 
@@ -10,11 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
+from napari_fisheye.calibration.detect.daylight import Sky
 from napari_fisheye.calibration.fit.manhattan.frame import ManhattanFrames
 from napari_fisheye.calibration.fit.solver import Solution
 from napari_fisheye.calibration.fit.uncertainty import bound_error
 from napari_fisheye.geometry import Camera, Equirect, Rig, sphere
 from napari_fisheye.geometry.mounts import Angles
+from napari_fisheye.geometry.rig import list_cameras
+from napari_fisheye.geometry.sphere import Floats
 from napari_fisheye.geometry.turned import Turned
 from napari_fisheye.geometry.view import Bools, View, check_view
 from napari_fisheye.geometry.zenith import Zenith
@@ -24,6 +27,67 @@ _LEVEL = 5.0  # degrees; a vertical that is less certain than this is not used
 _STEEP = 80.0  # degrees of pitch beyond which the yaw no longer tells the heading
 _CLICK = 0.5  # degrees by which a click misses the true horizon, since hills and haze hide it
 _LEAST_SPREAD = 10.0  # degrees between clicks on the horizon
+_PLAINLY_NEAREST = math.cos(math.radians(35))  # the next axis is then 55 degrees or more away
+_STILL_ASSUMED = "Edges cannot tell a wall from the floor, so up is still assumed."
+_GIVE_THE_MOUNT = (
+    "Give --mount up or --mount down if the camera looks that way, "
+    "or else --mount forward or a rough --roll."
+)
+_CLICK_THE_ZENITH = "If the picture is not upright now, click its zenith in the viewer."
+
+
+def choose_vertical(axes: Floats, errors: Floats, view: View, sky: Sky | None = None) -> Zenith:
+    """Up, as one end of a building's (N, 3) `axes`, whose `errors` are in degrees.
+
+    It is the end nearest to the view's own up, unless the `sky` plainly shows another. It stays
+    assumed unless the sky or a mount that the user gave supports it.
+    """
+
+    def take(ray: Floats, basis: str, *doubts: str) -> Zenith:
+        error = errors[np.argmax(np.abs(axes @ ray))]
+        return Zenith.from_ray(ray, error, f"straight edges{basis}", doubts)
+
+    ends = np.vstack([axes, -axes])
+    nearest, is_given = ends[np.argmax(ends[:, 2])], is_up_given(view)
+    doubt = _GIVE_THE_MOUNT if isinstance(view, Camera | Rig) else _CLICK_THE_ZENITH
+    doubt = f"{_STILL_ASSUMED} {doubt}"
+    if sky is not None and (by_sky := sky.choose_up(ends)) is not None:
+        if by_sky @ nearest > 0.5:
+            return take(nearest, " and the sky")
+        if sky.has_nature and not defies_mount(by_sky, view):
+            doubt = "By its sky, the picture lay on its side or upside down."
+            return take(by_sky, " and the sky", doubt)
+        if sky.has_nature:
+            is_given, doubt = False, "The sky does not lie where the given mount puts it."
+    if is_given and nearest[2] > _PLAINLY_NEAREST:
+        return take(nearest, " and the given mount")
+    if is_given:
+        doubt = "The picture leaned so far that a wall may have been taken for the floor."
+    return replace(take(nearest, ", taken as roughly upright", doubt), status="assumed")
+
+
+def defies_mount(up: Floats, view: View) -> bool:
+    """Whether the lens would look over 45 degrees higher or lower than the user said."""
+    elevations = np.arcsin(np.clip([up, _UP] @ get_pose(view)[:, 1], -1, 1))
+    return is_up_given(view) and np.ptp(elevations) > math.pi / 4
+
+
+def is_up_given(view: View) -> bool:
+    """Whether a camera came with a mount, a pitch or a roll that is more than an assumption."""
+    if not isinstance(view, Camera | Rig):
+        return False
+    if view.origin is not None and view.origin.assumed is not None:
+        return "up" not in view.origin.assumed
+    front = list_cameras(view)[0]
+    return bool(front.pitch or front.roll)
+
+
+def get_pose(view: View | None) -> Floats:
+    """The matrix from the directions of the pixels as stored to those of a view."""
+    if isinstance(view, Camera | Rig):
+        front = list_cameras(view)[0]
+        return front.rotation * (-1 if front.mirror else 1, 1, 1)
+    return view.rotation if isinstance(view, Turned) else np.eye(3)
 
 
 def locate_zenith(view: View, pixels: ArrayLike) -> Zenith:

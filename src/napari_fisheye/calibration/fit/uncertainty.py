@@ -22,24 +22,19 @@ True
 True
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
 from napari_fisheye.calibration.fit.model import Model, locate_parameters
 from napari_fisheye.calibration.fit.result import degrees_between
 from napari_fisheye.geometry.sphere import Floats
-from napari_fisheye.geometry.view import Ints
-
-if TYPE_CHECKING:
-    from napari_fisheye.calibration.fit.solver import Errors, Solution
+from napari_fisheye.geometry.view import Bools, Ints
 
 CONFIDENCE = 0.9
 WIDEST = 90.0
@@ -47,6 +42,7 @@ WIDEST = 90.0
 DOUBTFUL = 2.0
 """Above this many degrees of uncertainty, a fit warns and says what would help."""
 
+_Errors = Callable[[Model], Floats]
 Directions = Callable[[Floats], Floats]
 """From a small change of P parameters to the (M, 3) unit rays of some fixed pixels or axes."""
 MixturePrior = tuple[float, Floats]
@@ -80,6 +76,15 @@ _STEP = 1e-6
 
 _Turns = Callable[[Floats], Floats]
 """From (N, 3) unit rays in the camera's frame to the rotation vector that moves each."""
+
+
+class Fitted(Protocol):
+    @property
+    def model(self) -> Model: ...
+    @property
+    def free(self) -> tuple[str, ...]: ...
+    @property
+    def used(self) -> Bools: ...
 
 
 def bound_error(
@@ -143,8 +148,8 @@ def _draw_normal(count: int) -> Floats:
 
 
 def estimate_uncertainty(
-    errors: Errors,
-    solution: Solution,
+    errors: _Errors,
+    solution: Fitted,
     *,
     fov: float = 360.0,
     noise: float = 0.1,
@@ -161,7 +166,7 @@ def estimate_uncertainty(
         The evidence, as for `solve`. It must see the camera through `Model.project` and
         `Model.unproject`. Points that share their errors, as along one edge, should follow each
         other.
-    solution : Solution
+    solution : solver.Solution
         Its fit. Wrong points must be marked as not `used`, since all others count in full.
     fov : float, degrees
         The camera's field. Directions beyond it, beyond 90 degrees or off the frame do not count.
@@ -307,7 +312,7 @@ def _nudge(model: Model, place: int) -> Model:
     return replace(model, changes=model.changes + _STEP * (np.arange(len(model.changes)) == place))
 
 
-def _eliminate_extra(system: Floats, measure: Errors, model: Model, owners: Ints | None) -> Floats:
+def _eliminate_extra(system: Floats, measure: _Errors, model: Model, owners: Ints | None) -> Floats:
     """The columns of `system` without what the evidence's own unknowns can take up."""
     if not model.extra.size:
         return system

@@ -13,8 +13,6 @@ from napari_fisheye.geometry.zenith import Zenith
 from napari_fisheye.io import Picture
 from napari_fisheye.pipeline.camera.result import Calibration
 
-_UP = np.array([0.0, 0.0, 1.0])
-
 
 def find_up(picture: Picture, view: View) -> Zenith:
     """`find_zenith`, which is slow to import."""
@@ -28,7 +26,7 @@ def lies_on_side(rig: Rig, frame: np.ndarray) -> bool:
     from napari_fisheye.calibration.detect import daylight
 
     sky = daylight.find_sky(frame, rig)
-    return sky is not None and not sky.confirms(_UP) and sky.find_other_up(_UP) is not None
+    return sky is not None and sky.find_other_up() is not None
 
 
 def fix_to_lens(
