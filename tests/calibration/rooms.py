@@ -9,10 +9,14 @@ from tests.calibration import test_lines
 from tests.helpers import read_image
 
 
-def room(view, sky=False):
-    """What a view sees from inside a cube whose walls have stripes along the world's axes."""
+def room(view, sky=False, corner=90):
+    """What a view sees from inside a cube whose walls have stripes along the world's axes.
+
+    With another `corner` than 90 degrees, the cube is sheared so that its walls meet at that angle.
+    """
     lon, lat = np.radians(view.to_lonlat(*np.indices(view.shape)))
     rays = np.array([np.cos(lat) * np.sin(lon), np.cos(lat) * np.cos(lon), np.sin(lat)])
+    rays[0] -= rays[1] / np.tan(np.radians(corner))
     grey = 100 + 25 * np.tanh(6 * np.sin(7 * rays / abs(rays).max(axis=0) + 0.3)).sum(axis=0)
     image = np.dstack([np.nan_to_num(grey)] * 3).astype(np.uint8)
     if sky:

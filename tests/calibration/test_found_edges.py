@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -75,7 +77,7 @@ def test_traced_edges_suffice_where_none_are_found():
     ids=["blank", "NaN", "tiny", "only a rim"],
 )
 def test_a_picture_without_edges_is_refused(image):
-    assert not has_straight_edges(image)
+    assert not has_straight_edges(image, Camera.from_circle(image.shape))
     with pytest.raises(ValueError, match="too few straight edges"):
         fit_camera_to_edges(image)
 
@@ -88,7 +90,61 @@ def test_a_glance_tells_a_room_from_clouds():
 
 
 @slow
-@pytest.mark.parametrize("name", ["kitchen", "car", "facade"])
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"radius": (150, 120)},
+        {"radius": (260, 300), "fov": 180},
+        {"radius": 240, "fov": 105},
+        {"radius": 190, "center": (135, 180), "mirror": True},
+    ],
+    ids=["oblong with a rim", "oblong without one", "narrow", "cut and mirrored"],
+)
+def test_an_unusual_camera_is_found_and_its_axes_are_the_worlds(changes):
+    truth = lens(**changes)
+    guess = Camera.from_circle(SHAPE, radius=190, mirror=True) if truth.mirror else None
+    fit = fit_camera_to_edges(room(truth), guess)
+    assert error(fit.camera, truth) < 0.5
+    assert worst_error(fit.camera, truth) < fit.origin.uncertainty
+    cosines = np.abs(fit.axes.vectors @ truth.rotation.T).max(axis=1)
+    assert (np.degrees(np.arccos(cosines.clip(0, 1))) < fit.axes.errors).all()
+    assert fit.axes.errors.max() < 2.5
+
+
+@slow
+def test_a_wrong_first_circle_does_not_trap_the_fit():
+    truth = lens()
+    fit = fit_camera_to_edges(room(truth), Camera.from_circle(SHAPE, center=(160, 215), radius=230))
+    assert error(fit.camera, truth) < 0.3
+
+
+@slow
+@pytest.mark.parametrize("corner", [60, 84])
+def test_a_corner_that_is_not_square_does_not_bend_the_lens(corner):
+    truth = lens()
+    fit = fit_camera_to_edges(room(truth, corner=corner), GUESS)
+    assert error(fit.camera, truth) < 0.4
+
+
+@slow
+def test_edges_that_are_marked_upright_never_turn_a_camera_far():
+    truth = lens(pitch=5, roll=70)
+    fit = fit_camera_to_edges(room(truth), GUESS, lines=posts(truth, (-20, 70)), vertical=[0, 1])
+    assert (fit.camera.pitch, fit.camera.roll) == (0, 0)
+    assert "up" in fit.origin.assumed
+    assert "lean by 70°" in fit.warnings[-1]
+
+
+@slow
+def test_edges_that_only_run_side_by_side_are_refused():
+    """Rings around a pole are nearly straight near its equator, as star trails are."""
+    lat = np.nan_to_num(lens(pitch=40).to_lonlat(*np.indices(SHAPE))[1])
+    with pytest.raises(ValueError, match="too few straight edges"):
+        fit_camera_to_edges(np.sin(lat) * (GUESS.solid_angle() > 0))
+
+
+@slow
+@pytest.mark.parametrize("name", ["kitchen", "facade"])
 def test_a_real_picture_comes_close_to_its_published_camera(data, name):
     image, truth = published(data, name)
     fit = fit_camera_to_edges(image)
@@ -96,7 +152,27 @@ def test_a_real_picture_comes_close_to_its_published_camera(data, name):
 
 
 @slow
-@pytest.mark.parametrize("name", ["dual/theta_front_hike.jpg", "buildings/street.png"])
-def test_a_real_picture_with_few_straight_edges_is_refused(data, name):
+@pytest.mark.parametrize("name", ["car", "street"])
+def test_a_real_picture_with_poor_edges_is_improved_and_doubted(data, name):
+    image, truth = published(data, name)
+    fit = fit_camera_to_edges(image)
+    assert error(fit.camera, truth) < 2.5  # the detected circles are 5.8 and 3.7 degrees off
+    assert worst_error(fit.camera, truth) < fit.origin.uncertainty
+    assert "only roughly" in fit.warnings[-1]
+
+
+@slow
+def test_a_transposed_picture_gives_the_transposed_camera(data):
+    image = read_image(data / "daylight/aria_b_right.jpg")
+    first, second = (fit_camera_to_edges(one).camera for one in (image, image.T))
+    back = replace(second, shape=first.shape, center=second.center[::-1], focal=second.focal[::-1])
+    assert error(back, first) < 0.3
+
+
+@slow
+@pytest.mark.parametrize(
+    "name", ["dual/theta_front_hike", "daylight/trails", "daylight/forest", "daylight/open_sky"]
+)
+def test_a_real_picture_of_nothing_built_is_refused(data, name):
     with pytest.raises(ValueError, match="settle the lens"):
-        fit_camera_to_edges(read_image(data / name))
+        fit_camera_to_edges(read_image(data / f"{name}.jpg"))

@@ -11,19 +11,15 @@ from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
 from napari_fisheye.calibration.detect.daylight import Sky
-from napari_fisheye.calibration.fit.manhattan.frame import ManhattanFrames
-from napari_fisheye.calibration.fit.solver import Solution
-from napari_fisheye.calibration.fit.uncertainty import bound_error
 from napari_fisheye.geometry import Camera, Equirect, Rig, sphere
 from napari_fisheye.geometry.mounts import Angles
 from napari_fisheye.geometry.rig import list_cameras
 from napari_fisheye.geometry.sphere import Floats
 from napari_fisheye.geometry.turned import Turned
-from napari_fisheye.geometry.view import Bools, View, check_view
+from napari_fisheye.geometry.view import View, check_view
 from napari_fisheye.geometry.zenith import Zenith
 
 _UP = np.array([0.0, 0.0, 1.0])
-_LEVEL = 5.0  # degrees; a vertical that is less certain than this is not used
 _STEEP = 80.0  # degrees of pitch beyond which the yaw no longer tells the heading
 _CLICK = 0.5  # degrees by which a click misses the true horizon, since hills and haze hide it
 _LEAST_SPREAD = 10.0  # degrees between clicks on the horizon
@@ -144,39 +140,3 @@ def level_view(view: Any, zenith: Zenith) -> Any:
         return replace(view, yaw=yaw, pitch=pitch, roll=roll)
     origin = view.origin and view.origin.with_zenith(zenith)
     return replace(view.oriented(yaw, pitch, roll), origin=origin)
-
-
-def level_by_upright_edges(
-    camera: Camera, scene: ManhattanFrames, best: Solution, upright: Bools
-) -> tuple[Camera, float | None, list[str]]:
-    """The camera, turned so that the `upright` edges stand upright.
-
-    Also gives the uncertainty of up in degrees, or None if it is not settled, and notes.
-    """
-    if not upright.any():
-        return camera, None, ["No upright edge is left, so the horizon was not levelled."]
-    notes, lean = [], None
-    if scene.sets and (bound := _bound_vertical(scene, best)) < _LEVEL:
-        up, lean = scene.axes(best.model)[0, 0], bound
-    else:
-        normals = scene.edges.planes(best.model).normals[upright]
-        normal = np.linalg.svd(normals)[2][0]
-        up = _UP - normal * normal[2]
-        if np.linalg.norm(up) < 0.1:
-            return (
-                camera,
-                None,
-                ["The upright edge lies along the horizon, so that was not levelled."],
-            )
-        notes.append(
-            "The upright edges level the horizon in one direction only. Mark two, far apart."
-        )
-    # An edge does not say which of its ends is the top, so the smaller turn is taken.
-    return level_view(camera, Zenith.from_ray(up if up[2] >= 0 else -up, 0, "edges")), lean, notes
-
-
-def _bound_vertical(scene: ManhattanFrames, best: Solution) -> float:
-    """The uncertainty of the first axis of the first set, whose turn leads `Model.extra`."""
-    first, axis = -best.model.extra.size, scene.sets[0].vectors[0]
-    covariance = best.covariance(1)[first:, first:][:3, :3]
-    return bound_error(lambda turn: axis + np.cross([turn], axis), covariance)

@@ -11,21 +11,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_fisheye.calibration.detect.edge import snap_to_edge
-from napari_fisheye.calibration.fit.level import level_by_upright_edges
-from napari_fisheye.calibration.fit.manhattan import vanishing_points
-from napari_fisheye.calibration.fit.manhattan.frame import (
-    PRIOR_SIGMAS,
-    ManhattanFrames,
-    group_edges,
-)
-from napari_fisheye.calibration.fit.model import Model
-from napari_fisheye.calibration.fit.planes import Edges
-from napari_fisheye.calibration.fit.result import CameraFit, degrees_between
-from napari_fisheye.calibration.fit.solver import Solution
-from napari_fisheye.calibration.fit.uncertainty import estimate_uncertainty
-from napari_fisheye.geometry import Camera, Lens
+from napari_fisheye.calibration.fit.level import get_pose, level_view
+from napari_fisheye.calibration.fit.manhattan import error_bounds, search
+from napari_fisheye.calibration.fit.manhattan import lens as lenses
+from napari_fisheye.calibration.fit.manhattan.lens import ZernikeLens
+from napari_fisheye.calibration.fit.manhattan.scene import ON_NONE
+from napari_fisheye.calibration.fit.manhattan.search import LensScene
+from napari_fisheye.calibration.fit.manhattan.segments import Segments, cross, normalize
+from napari_fisheye.calibration.fit.result import CameraFit
+from napari_fisheye.geometry import Camera
 from napari_fisheye.geometry.sphere import Floats
 from napari_fisheye.geometry.view import Bools
+from napari_fisheye.geometry.zenith import Zenith
 
 __all__ = ["MAX_LINES", "fit_camera_to_lines", "snap_to_edge"]
 
@@ -34,10 +31,16 @@ ROUGH = 3.5
 """Above this many degrees of uncertainty, better edges would help. Good ones give about 2."""
 
 FEWEST_LINES = 3
-_JUDGED = 80.0  # degrees off axis within which that error is judged
-_USELESS = 5.0  # degrees of standard error
-_BENT = math.radians(0.2)
-_BEND_OF = {"equisolid": -1 / 24, "stereographic": 1 / 12, "orthographic": -0.1}
+_USELESS = 12.0  # degrees of uncertainty
+_USUAL_BOW = 0.5  # in standard errors
+_REWEIGHINGS, _CROOKEDNESS = 5, (0.02, 2.5)  # the range, against that of usual edges
+_GROUPED = 33.0  # the score that directions must add, since a few edges suit some by chance
+_CROOKED = 5.0  # standard errors of bow, beyond which an edge has almost no weight
+_ROUGHEST = 0.005  # of the radius; a trace that scatters more follows no edge
+_UNSETTLED = 0.75  # a parameter that keeps this share of its prior's spread is held
+_LEANING = math.radians(3)  # by so much an upright edge may miss the vertical
+_LEVEL = 5.0  # degrees; a vertical that is less certain than this is not used
+_WIDEST_TURN = 45.0  # degrees
 _ADVICE = "trace long edges that lie far from the centre, on several sides of it"
 
 
@@ -94,56 +97,45 @@ def fit_camera_to_lines(
             f"lines must have {FEWEST_LINES} or more edges, got {len(points)}; {_ADVICE}"
         )
     marked = check_vertical(vertical, len(points))
-    guess = make_initial_model(initial)
-    ordered = [order_points(line, guess) for line in points]
-    scene, straight, kept = _fit_straightness(Edges.of(ordered), guess)
+    with np.errstate(all="ignore"):
+        estimate = error_bounds.choose_likeliest(_search(points, initial, marked))
+        best, kept = estimate.scene, find_straight(estimate.scene)
+        is_rough = np.median(best.segments.noise) > _ROUGHEST * best.lens.radius
+        if is_rough or kept.sum() < max(FEWEST_LINES, len(kept) / 2) or not best.lens.is_real:
+            raise _refuse(best, "no fisheye lens makes them straight")
+        uncertainty = error_bounds.bound_lens(estimate, best.lens.camera(initial))
+        if not uncertainty < _USELESS:
+            raise _refuse(best, "they are too short, too rough or too few")
+        best, held = _hold_unsettled(best, initial)
+
     warnings = []
     if not kept.all():
-        warnings.append(f"These edges are not straight, and were left out: {_numbers(~kept)}.")
-
-    upright = marked & kept
-    upright[kept] = vanishing_points.select_parallel(
-        scene.edges.planes(straight.model), upright[kept]
-    )
+        warnings.append(f"These edges are not straight, and were left out: {list_numbers(~kept)}.")
+    upright = _select_parallel(best, marked & kept)
     if (leaning := marked & kept & ~upright).any():
         if upright.sum() < 3:
             raise ValueError(
-                f"the edges in vertical ({_numbers(marked)}) are not parallel to each other; "
+                f"the edges in vertical ({list_numbers(marked)}) are not parallel to each other; "
                 "mark only those that are upright"
             )
-        warnings.append(f"These edges are not upright like the others: {_numbers(leaning)}.")
-
-    scene, best, rivals = group_edges(scene, straight, upright[kept])
-    doubt = max([best.uncertainty(_JUDGED, 1), *(_apart(best.model, other) for other in rivals)])
-    if doubt > _USELESS:
-        raise ValueError(f"the edges do not settle the lens: {_lack(scene)}; {_ADVICE}")
-    best, held = _hold_unconstrained(scene, best)
-    notes = [_describe_grouping(scene), *held]
-
-    camera = best.model.camera(measure_field_in_circle(best.model, initial))
-    uncertainty = estimate_uncertainty(scene.errors, best, fov=camera.fov, noise=1, rivals=rivals)
-    assumed: tuple[str, ...] = ("up", "north")
-    if marked.any():
-        camera, lean, remarks = level_by_upright_edges(camera, scene, best, upright[kept])
-        notes += remarks
-        if lean is not None:
-            uncertainty, assumed = math.hypot(uncertainty, lean), ("north",)
+        warnings.append(f"These edges are not upright like the others: {list_numbers(leaning)}.")
+    unturned = best.lens.camera(initial)
+    camera, lean, remarks = level_by_upright_edges(unturned, best, upright)
+    if marked.any() and camera is unturned:
+        warnings += remarks or ["No upright edge is left, so the horizon was not levelled."]
+        remarks = []
+    uncertainty = math.hypot(uncertainty, lean or 0)
     if uncertainty > ROUGH:
         warnings.append(f"The edges settle the lens only roughly; {_ADVICE}.")
-    everything = Edges.of(ordered, most=max(map(len, points)))
-    normals = everything.planes(Model(camera)).normals[everything.owners]
-    pixels = np.concatenate(points)
-    rays = Model(camera).unproject(pixels)
-    rays -= normals * np.sum(rays * normals, axis=1, keepdims=True)
     return CameraFit.from_matches(
         camera,
-        pixels,
-        rays / np.linalg.norm(rays, axis=1, keepdims=True),
-        kept[everything.owners],
+        np.concatenate(points),
+        np.concatenate([straighten(line, camera) for line in points]),
+        np.repeat(kept, [len(line) for line in points]),
         f"{kept.sum()} straight edges",
         uncertainty=uncertainty,
-        assumed=assumed,
-        notes=notes,
+        assumed=("up", "north") if lean is None else ("north",),
+        notes=[_describe_grouping(best), *held, *remarks],
         warnings=warnings,
     )
 
@@ -180,121 +172,130 @@ def check_vertical(vertical: Iterable[int], count: int) -> Bools:
     return np.isin(np.arange(count), np.array(indices, int))
 
 
-def make_initial_model(initial: Camera) -> Model:
-    """An ideal lens starts as a bent equidistant one, from which all the others can be reached."""
-    if initial.projection not in _BEND_OF or initial.lens != Lens(initial.projection):
-        return Model(initial)
-    start = replace(initial, lens=Lens())
-    return Model(start).with_change("bend", _BEND_OF[initial.projection])
-
-
-def order_points(line: Floats, model: Model) -> Floats:
-    """The points from one end of the edge to the other."""
-    rays = model.unproject(line)
-    middle = rays.mean(axis=0)
-    along = np.cross(np.linalg.svd(rays, full_matrices=False)[2][2], middle)
-    return line[np.argsort(np.arctan2(rays @ along, rays @ middle))]
-
-
-def _fit_straightness(edges: Edges, guess: Model) -> tuple[ManhattanFrames, Solution, Bools]:
-    """The camera that straightens most edges, and which edges those are."""
-    # The log keeps one crooked edge from deciding where the search starts.
-    model = min(
-        (guess.with_change("scale", scale) for scale in np.linspace(-0.6, 0.6, 25)),
-        key=lambda model: (
-            np.log(np.hypot(*edges.roughness(model)) + 0.3).sum() + abs(model.change("scale")[0])
-        ),
-    )
-    for free in (("center", "scale"), *[tuple(PRIOR_SIGMAS)] * 3):
-        # The centre is free here, so that its error does not inflate the estimate of the noise.
-        model = (
-            ManhattanFrames(edges.reweight(model), guess, slack=10)
-            .solve(model, free, steps=15)
-            .model
-        )
-    focal = guess.start.focal[0]
-    rough, bent = edges.roughness(model)
-    usual_bend, usual_scatter = float(np.median(bent)), float(np.median(rough))
-    kept = bent < max(4 * usual_bend, 2 * usual_scatter, _BENT * focal, 1)
-    scene = ManhattanFrames(edges.only(kept).reweight(model), guess)
-    solution = scene.solve(model)
-    strange = (
-        abs(solution.model.change("scale")[0]) > 1 or abs(solution.model.change("bend")[0]) > 0.25
-    )
-    if (
-        strange
-        or kept.sum() < FEWEST_LINES
-        or usual_bend > max(_BENT * focal, 1, usual_scatter)
-        or usual_scatter > max(8 * _BENT * focal, 3)
-    ):
-        cause = _lack(scene) if _through_centre(scene) else "no fisheye lens makes them straight"
-        raise ValueError(
-            f"the edges do not settle the lens: {cause}; {_ADVICE}, and give each straight edge "
-            "a line of its own"
-        )
-    return scene, solution, kept
-
-
-def _through_centre(scene: ManhattanFrames) -> bool:
-    axis = scene.guess.rotation[:, 1]
-    return bool(np.abs(scene.edges.planes(scene.guess).normals @ axis).max() < 0.2)
-
-
-def _lack(scene: ManhattanFrames) -> str:
-    if _through_centre(scene):
-        return "they all point at the centre, and such edges are straight under any lens"
-    return "they are too short, too rough or too few"
-
-
-def _hold_unconstrained(scene: ManhattanFrames, best: Solution) -> tuple[Solution, list[str]]:
-    """Hold at the first guess those parameters that the edges hardly constrain."""
-
-    def moved(name: str) -> float:
-        return float(np.linalg.norm(best.model.change(name) - scene.guess.change(name)))
-
-    held, notes = [], []
-    if moved("aspect") < 2 * best.deviation("aspect", 1):
-        held.append("aspect")
-    # If the edges have moved a parameter far from its guess, the guess was wrong, even where they
-    # constrain it only weakly.
-    if moved("center") < PRIOR_SIGMAS["center"] < best.deviation("center", 1) / 1.3:
-        held.append("center")
-        notes.append("The edges do not settle the centre, so the first guess is kept.")
-    if moved("bend") < PRIOR_SIGMAS["bend"] / 2 < best.deviation("bend", 1) / 1.4:
-        held += ["bend", "k2"]
-        notes.append(
-            "The edges do not settle the lens's shape, so the first guess is kept. Edges at right "
-            "angles to each other, seen obliquely, would settle it."
-        )
-    model = best.model
-    for name in held:
-        model = model.with_change(name, scene.guess.change(name))
-    return scene.solve(model, tuple(name for name in PRIOR_SIGMAS if name not in held)), notes
-
-
-def _describe_grouping(scene: ManhattanFrames) -> str:
-    sets = [np.bincount(axes.members + 1)[1:] for axes in scene.sets]
-    if not sets:
-        return "No parallel edges were found, so only straightness was used."
-    square = " or at right angles" if any(np.count_nonzero(counts) > 1 for counts in sets) else ""
-    return f"The fit takes {np.count_nonzero(~scene.ungrouped)} edges to be parallel{square}."
-
-
-def _rim(camera: Camera, angle: float) -> Floats:
-    return np.column_stack(camera.from_plane(*camera.lens.ring(angle, 16)))
-
-
-def _apart(first: Model, second: Model) -> float:
-    """The largest angle, in degrees, between the directions of two cameras."""
-    pixels = np.vstack([_rim(first.camera(), math.radians(angle)) for angle in (40, 70)])
-    return float(degrees_between(first.unproject(pixels), second.unproject(pixels)).max())
-
-
-def measure_field_in_circle(model: Model, initial: Camera) -> float:
-    """The field within the first guess's image circle."""
-    rays = model.unproject(_rim(initial, math.radians(initial.fov / 2)))
-    return min(2 * float(np.median(degrees_between(rays, model.rotation[:, 1]))), 360)
-
-
-def _numbers(chosen: Bools) -> str:
+def list_numbers(chosen: Bools) -> str:
     return ", ".join(map(str, np.flatnonzero(chosen)))
+
+
+def find_straight(scene: LensScene) -> Bools:
+    return scene.circles.bows < _CROOKED * scene.segments.noise
+
+
+def straighten(line: Floats, camera: Camera) -> Floats:
+    """The (N, 3) rays of an edge's points, moved into the plane that is nearest to them."""
+    rays = np.array(camera.rays(*line.T))
+    normal = np.linalg.eigh(rays @ rays.T)[1][:, :1]
+    return normalize(rays - normal * (normal.T @ rays)).T
+
+
+def level_by_upright_edges(
+    camera: Camera, scene: LensScene, marked: Bools
+) -> tuple[Camera, float | None, list[str]]:
+    """The scene's camera, turned so that the `marked` segments stand upright.
+
+    Also gives the uncertainty of up in degrees, or None if it is not settled, and remarks.
+    """
+    if not marked.any():
+        return camera, None, []
+    upright = _select_parallel(scene, marked)
+    if upright.sum() < min(marked.sum(), 3):
+        return (
+            camera,
+            None,
+            ["The upright edges are not parallel, so the horizon was not levelled."],
+        )
+    pose, normals = get_pose(camera), scene.circles.normals[:, upright]
+    directions, lean, remarks = scene.directions[0], None, []
+    is_shared = directions.any(axis=1) & (np.abs(directions @ normals) < _LEANING).all(axis=1)
+    if is_shared.any():
+        # An edge straight ahead runs along two directions at once, so the smaller turn is taken.
+        number = int(np.argmax(is_shared * (1 + np.abs(directions @ pose[2]))))
+        up, covariance = directions[number], error_bounds.estimate_covariance(scene)
+        lean = error_bounds.bound_direction(scene, covariance, number)
+    if lean is None or lean > _LEVEL:
+        normal = np.linalg.svd(normals)[0][:, 0]
+        up, lean = pose[2] - normal * (normal @ pose[2]), None
+        remarks = [
+            "The upright edges level the horizon in one direction only. Mark two, far apart."
+        ]
+    # An edge does not say which of its ends is the top, so only a small turn is safe.
+    zenith = Zenith.from_ray(pose @ up * math.copysign(1, pose[2] @ up), 0, "upright edges")
+    if zenith.tilt > _WIDEST_TURN or not up.any():
+        remark = (
+            f"The upright edges lean by {zenith.tilt:.0f}°, so their top is not known, and the "
+            "horizon was not levelled. Give the first guess its mount, or a rough pitch and roll."
+        )
+        return camera, None, [remark]
+    return level_view(camera, zenith), lean, remarks
+
+
+def _search(points: list[Floats], initial: Camera, marked: Bools) -> list[LensScene]:
+    """The minima with directions or, if chance would explain those, the one without."""
+    lens = ZernikeLens.from_camera(initial, lenses.measure_size(initial))
+    center = lenses.Center(initial.center, lenses.ON_RIM, 1)
+    prior = lenses.make_prior(lens, [center], may_be_exact=lenses.is_measured(initial))
+    start = LensScene(Segments.from_traces(points, initial).share_out(lens.unproject), lens, prior)
+    plain = search.straighten_edges(start)
+    for _ in range(_REWEIGHINGS):  # edges that come out straighter than usual count for more
+        bows = np.median(plain.circles.bows / start.segments.noise)
+        crooked = float(np.clip(bows / _USUAL_BOW, *_CROOKEDNESS))
+        noise = Segments.from_traces(points, initial, crooked).noise
+        plain = replace(plain, segments=replace(start.segments, noise=noise)).converge()
+    rivals = search.search_lens([replace(start, segments=plain.segments), plain])
+    if rivals[0].score + len(points) * math.log(ON_NONE) < plain.score + _GROUPED:
+        rivals = [plain]
+    return [_add_vertical(rival, marked) for rival in rivals]
+
+
+def _add_vertical(scene: LensScene, marked: Bools) -> LensScene:
+    """The scene with a direction for the upright edges, unless it has one."""
+    normals = scene.circles.normals[:, _select_parallel(scene, marked & find_straight(scene))]
+    is_shared = (np.abs(scene.directions[0] @ normals) < _LEANING).all(axis=1)
+    if normals.shape[1] < 2 or is_shared.any():
+        return scene
+    up = np.linalg.svd(normals)[0][None, None, :, 2]
+    return replace(scene, directions=np.hstack([scene.directions, up])).refine(1, 0).converge()
+
+
+def _select_parallel(scene: LensScene, marked: Bools) -> Bools:
+    """The most of the `marked` segments that share one direction, to within a few degrees."""
+    normals = scene.circles.normals[:, marked]
+    shared = cross(normals[:, :, None], normals[:, None]).reshape(3, -1)
+    shared = normalize(shared[:, np.linalg.norm(shared, axis=0) > 1e-6])
+    if marked.sum() < 3 or not shared.size:
+        return marked
+    misses = np.abs(shared.T @ scene.circles.normals) / (_LEANING + 3 * scene.circles.turns)
+    return marked & (misses[np.argmin(np.minimum(misses, 1)[:, marked].sum(axis=1))] < 1)
+
+
+def _hold_unsettled(scene: LensScene, initial: Camera) -> tuple[LensScene, list[str]]:
+    """Hold at the first guess those parameters that the edges hardly constrain or move."""
+    assert scene.prior is not None
+    guess, notes = ZernikeLens.from_camera(initial, scene.lens.radius), []
+    before, after = (np.linalg.norm(m.root, axis=1) for m in (scene.beliefs[0], scene.linearized))
+    moves = np.abs(scene.lens.numbers - guess.numbers)
+    for name, places, judged in (
+        ("the centre", lenses.CENTER, lenses.CENTER),
+        ("the lens's shape", lenses.SHAPE, lenses.SHAPE[:1]),
+    ):
+        if np.all((after[judged] > _UNSETTLED * before[judged]) & (moves[judged] < before[judged])):
+            lens = scene.lens.with_numbers(places, guess.numbers[places])
+            scene = replace(scene, lens=lens, held=(*scene.held, *places))
+            notes.append(f"The edges do not settle {name}, so the first guess is kept.")
+    return scene.refine(0.5, 0).converge() if notes else scene, notes
+
+
+def _describe_grouping(scene: LensScene) -> str:
+    counts = scene.is_along.sum(axis=1)
+    if not counts.any():
+        return "No parallel edges were found, so only straightness was used."
+    square = " or at right angles" if np.count_nonzero(counts) > 1 else ""
+    return f"The fit takes {counts.sum()} edges to be parallel{square}."
+
+
+def _refuse(scene: LensScene, cause: str) -> ValueError:
+    if np.abs(scene.circles.normals[1]).max() < 0.2:
+        cause = "they all point at the centre, and such edges are straight under any lens"
+    return ValueError(
+        f"the edges do not settle the lens: {cause}; {_ADVICE}, and give each straight edge "
+        "a line of its own"
+    )

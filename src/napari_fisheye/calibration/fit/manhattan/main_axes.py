@@ -1,33 +1,37 @@
 """The three main axes of what one frame shows, when the directions of its pixels are known."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from napari_fisheye.calibration.detect import arcs
-from napari_fisheye.calibration.fit.manhattan import error_bounds, likelihood
-from napari_fisheye.calibration.fit.manhattan.axes import (
-    add_turned_pairs,
-    refine_axes,
-    search_main_axes,
+from napari_fisheye.calibration.fit.manhattan import error_bounds
+from napari_fisheye.calibration.fit.manhattan.directions import (
+    add_other_directions,
+    find_main_directions,
 )
-from napari_fisheye.calibration.fit.manhattan.segments import Segments, join_collinear
+from napari_fisheye.calibration.fit.manhattan.lens import KnownLens
+from napari_fisheye.calibration.fit.manhattan.scene import AnyLens, Scene
+from napari_fisheye.calibration.fit.manhattan.segments import Segments
+from napari_fisheye.calibration.fit.result import degrees_between
 from napari_fisheye.geometry import Camera, sphere
 from napari_fisheye.geometry.sphere import Floats
 from napari_fisheye.geometry.view import View
 
 SEEN = 15.0
 """The `support` of an axis that has edges of its own."""
+BUILT_SCORE = 20.0
+"""What `score_corners` gives at least for something built. Forests and skies stay below."""
 
 _SPHERE_SIDE = 1600  # the working size for more than one lens
-_MOST_ARCS, _MOST_LINES, _SEARCHED, _TRIES = 2000, 900, 300, 2000
+_MOST_ARCS, _MOST_USED, _TRIES = 2000, 1000, 2000
 _SLACKS = (2.0, 1.0, 0.5, 0.25, 0.0)  # degrees by which the view's directions may be off
 _ALONG_RIM = math.cos(math.radians(6))  # of the angle between a lens's axis and an edge's normal
 _SHORTEST = math.radians(0.7)
-_LONG = math.radians(8)  # leaves and ripples give shorter arcs, which often run alike
-_CONVINCING = 40.0  # the score that the long arcs of a forest or a landscape stay below
-_LEAST_EXPLAINED = 0.4  # the share of the long arcs that must run along an axis
+_LONG = math.radians(4)  # leaves and ripples give shorter arcs, which often run alike
+_NEAR, _ACROSS = math.cos(math.radians(15)), math.cos(math.radians(35))
 _SLACK_FACTOR = 1.5  # from the slack to the error that it may hide
 
 
@@ -49,11 +53,10 @@ def find_main_axes(frame: np.ndarray, view: View) -> MainAxes | None:
     """The axes of one frame of a camera, a rig or a panorama, or None if its edges show none."""
 
     def unproject(pixels: Floats) -> Floats:
-        return np.column_stack(sphere.rays_from_lonlat(*view.to_lonlat(*pixels.T)))
+        return np.array(sphere.rays_from_lonlat(*view.to_lonlat(*pixels.T)))
 
     side = arcs.WORKING_SIDE if isinstance(view, Camera) else _SPHERE_SIDE
-    found = arcs.find_arcs(frame, _MOST_ARCS, side)
-    pieces = Segments.from_arcs(found)
+    pieces = Segments.from_arcs(arcs.find_arcs(frame, _MOST_ARCS, side))
     circles = pieces.fit_circles(unproject)
     # Near the poles of a panorama, specks are drawn out into arcs.
     is_usable = pieces.spans(circles) > _SHORTEST
@@ -61,24 +64,44 @@ def find_main_axes(frame: np.ndarray, view: View) -> MainAxes | None:
         is_usable &= np.abs(lens.rotation[:, 1] @ circles.normals) < _ALONG_RIM
     if is_usable.sum() < 3:
         return None
-    lines = join_collinear(pieces.select(is_usable), unproject, found.step).longest(_MOST_LINES)
+    segments = pieces.select(is_usable).longest(_MOST_USED).share_out(unproject)
+    scene, trials = find_main_directions(Scene(segments, KnownLens(unproject)), 1, _TRIES), []
+    for slack in _SLACKS:
+        scene = add_other_directions(replace(scene, slack=math.radians(slack))).converge()
+        trials.append(scene)
+    best = max(trials, key=lambda trial: _score_long(trial).sum())
+    return describe_axes(best, error_bounds.estimate_covariance(best), np.eye(3))
 
-    few, slack = lines.longest(_SEARCHED), math.radians(1)
-    circles = few.fit_circles(unproject)
-    straight = likelihood.judge_bows(few, circles, slack)[1]
-    axes = search_main_axes(circles, straight, slack, _TRIES)[None]
-    circles, trials = lines.fit_circles(unproject), []
-    spans = lines.spans(circles)
-    for slack in np.radians(_SLACKS).tolist():
-        axes = add_turned_pairs(lines, circles, axes[0], slack)[None]
-        axes = refine_axes(lines, circles, axes, slack)
-        trials.append((likelihood.assign(lines, circles, axes, slack), axes, slack))
-    is_long = spans > _LONG
-    best, axes, slack = max(trials, key=lambda trial: trial[0].alignment[is_long].sum())
-    explained = (best.on_axis * spans)[is_long].sum() / spans[is_long].sum()
-    if not (best.alignment[is_long].sum() > _CONVINCING and explained > _LEAST_EXPLAINED):
+
+def describe_axes(scene: Scene[AnyLens], covariance: Floats, pose: Floats) -> MainAxes | None:
+    """The axes of a scene's first picture, if it shows any. `pose` turns them into the world."""
+    if not score_corners(scene)[0] > BUILT_SCORE:
         return None
-    support = np.bincount(best.axes, best.alignment * is_long * (best.on_axis > 0.5), 3)[:3]
-    spreads = [error_bounds.bound_axis(lines, circles, axes, axis, slack) for axis in axes[0, :3]]
-    errors = np.hypot(spreads, _SLACK_FACTOR * math.degrees(slack))
-    return MainAxes(axes[0, :3], support.astype(float), errors, math.degrees(slack))
+    found, slack = scene.directions[0, :3], math.degrees(scene.slack)
+    errors = np.array([error_bounds.bound_direction(scene, covariance, n) for n in range(3)])
+    # Where a corner is oblique, the surer directions count more for the perpendicular ones.
+    left, _, right = np.linalg.svd(found / errors[:, None] ** 2)
+    vectors = left @ right
+    errors = np.hypot(np.hypot(errors, degrees_between(vectors, found)), _SLACK_FACTOR * slack)
+    scores = _score_long(scene) * (scene.segments.pictures == 0)
+    return MainAxes(vectors @ pose.T, scene.is_along[:3] @ scores, errors, slack)
+
+
+def score_corners(scene: Scene[AnyLens]) -> Floats:
+    """For each picture, the score of those long aligned edges that have another running across.
+
+    Built things have corners. Star trails, trunks, furrows and the layers of a far landscape may
+    suit a direction too, but they only run side by side.
+    """
+    scores = _score_long(scene) * scene.is_along.any(axis=0)
+    chosen = np.flatnonzero(scores)
+    pictures = scene.segments.pictures[chosen]
+    normals, middles = (v[:, chosen].astype(np.float32) for v in scene.circles[:2])
+    meets = (middles.T @ middles > _NEAR) & (np.abs(normals.T @ normals) < _ACROSS)
+    meets &= pictures[:, None] == pictures
+    totals = np.bincount(pictures, scores[chosen] * meets.any(axis=1), len(scene.directions))
+    return totals.astype(float)
+
+
+def _score_long(scene: Scene[AnyLens]) -> Floats:
+    return scene.alignment * (scene.segments.spans(scene.circles) > _LONG)

@@ -1,30 +1,29 @@
-"""Arcs as parts of great circles: how well each fits one, and which continue each other."""
+"""Arcs as parts of great circles: the planes through the camera that hold them."""
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import Legendre
 
+from napari_fisheye._utils.arrays import pick_evenly
 from napari_fisheye.calibration.detect.arcs import Arcs, concatenate_ranges
-from napari_fisheye.calibration.fit.model import Model
-from napari_fisheye.calibration.fit.planes import Edges
+from napari_fisheye.geometry import Camera
 from napari_fisheye.geometry.sphere import Floats
 from napari_fisheye.geometry.view import Bools, Ints
 
 Unproject = Callable[[Floats], Floats]
-"""From (N, 2) rows and columns to (N, 3) unit rays."""
+"""From (N, 2) rows and columns to (3, N) unit rays."""
 
 _LEAST_NOISE = 0.1  # pixels of the working size
 _CROOKED = 6e-4  # the share of its length by which a real edge is not straight
 _NUDGE = 0.01  # pixels
-_TRACED_POINTS = 24
-_JOINING_ROUNDS = 5
-_WIDEST_GAP = 1.5  # times the length of the two pieces
-_WIDEST_STEP = 0.35  # pixels of the working size by which joined pieces may miss their line, as rms
-_LONGEST = math.radians(150)
+_TRACED_POINTS, _TRACED_DEGREE = 12, 4
+_NEAR, _PARALLEL = math.radians(10), math.radians(15)
+_SHARED = 0.3  # the part of its error that a segment shares with near and parallel ones
 
 
 class GreatCircles(NamedTuple):
@@ -42,8 +41,6 @@ class GreatCircles(NamedTuple):
     distances: Floats
     """The same for each point."""
     rays: Floats
-    scales: Floats
-    """For each point, the radians that one pixel across the segment spans."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +49,6 @@ class Segments:
 
     pixels: Floats
     """(points, 2) rows and columns, in order along one segment after the other."""
-    across: Floats
-    """(points, 2) unit vectors at right angles to the curve."""
     counts: Ints
     lengths: Floats
     noise: Floats
@@ -61,27 +56,28 @@ class Segments:
     pictures: Ints
     """The number of the picture in which each lies."""
     is_traced: Bools
+    shares: Floats
+    """How much each counts, from 0 to 1."""
 
     @classmethod
     def from_arcs(cls, arcs: Arcs, picture: int = 0) -> "Segments":
         noise = np.hypot(np.hypot(1.5 * arcs.scatter, _LEAST_NOISE), _CROOKED * arcs.lengths)
-        count = len(arcs.counts)
-        lengths, pictures = arcs.lengths * arcs.step, np.full(count, picture)
-        across, is_traced = _across(arcs.pixels, arcs.counts), np.zeros(count, bool)
-        return cls(
-            arcs.pixels, across, arcs.counts, lengths, noise * arcs.step, pictures, is_traced
-        )
+        sizes = arcs.lengths * arcs.step, noise * arcs.step
+        alike = (np.full(len(noise), value) for value in (picture, False, 1.0))
+        return cls(arcs.pixels, arcs.counts, *sizes, *alike)
 
     @classmethod
-    def from_traces(cls, lines: Sequence[Floats], guess: Model, step: float) -> "Segments":
-        """From the ordered points of edges that the user traced in the first picture."""
-        edges = Edges.of(lines, most=_TRACED_POINTS)
-        lengths = np.array([math.dist(line[0], line[-1]) for line in lines])
-        # A few clicks have too few degrees of freedom to show their noise, so it gets a floor.
-        rough = np.maximum(Edges.of(lines).roughness(guess)[0] / 2, (3 / edges.counts) ** 2)
-        noise = np.hypot(np.hypot(rough, _LEAST_NOISE * step), _CROOKED * lengths)
-        across, pictures = _across(edges.pixels, edges.counts), np.zeros(len(lines), int)
-        return cls(edges.pixels, across, edges.counts, lengths, noise, pictures, pictures == 0)
+    def from_traces(cls, lines: Sequence[Floats], guess: Camera, crooked: float = 1) -> "Segments":
+        """From the points of edges that the user traced in the first picture, in any order.
+
+        They are taken to be `crooked` times as far from straight as real edges usually are.
+        """
+        paths, scatter = zip(*(_smooth(line, guess) for line in lines), strict=True)
+        lengths = np.array([np.hypot(*np.diff(path, axis=0).T).sum() for path in paths])
+        noise = np.hypot(scatter, crooked * np.hypot(_LEAST_NOISE, _CROOKED * lengths))
+        counts = np.array([len(path) for path in paths])
+        alike = (np.full(len(noise), value) for value in (0, True, 1.0))
+        return cls(np.concatenate(paths), counts, lengths, noise, *alike)
 
     @classmethod
     def concatenate(cls, parts: Sequence["Segments"]) -> "Segments":
@@ -101,11 +97,8 @@ class Segments:
 
     def select(self, chosen: Bools | Ints) -> "Segments":
         points = concatenate_ranges(self.starts[chosen], self.counts[chosen])
-        return Segments(
-            self.pixels[points],
-            self.across[points],
-            *(getattr(self, f.name)[chosen] for f in fields(self)[2:]),
-        )
+        others = (getattr(self, field.name)[chosen] for field in fields(self)[1:])
+        return Segments(self.pixels[points], *others)
 
     def longest(self, count: int) -> "Segments":
         """The `count` longest of each picture, and all that were traced, in their order."""
@@ -113,36 +106,46 @@ class Segments:
         ranks = np.arange(len(self)) - np.searchsorted(self.pictures[order], self.pictures[order])
         return self.select(np.sort(order[(ranks < count) | self.is_traced[order]]))
 
+    def share_out(self, unproject: Unproject) -> "Segments":
+        """With less weight where many run side by side, since one object's edges err together."""
+        circles, shares = self.fit_circles(unproject), np.ones(len(self))
+        for picture in np.unique(self.pictures):
+            own = self.pictures == picture
+            middles, normals = circles.middles[:, own], circles.normals[:, own]
+            alike = middles.T @ middles > math.cos(_NEAR)
+            alike &= np.abs(normals.T @ normals) > math.cos(_PARALLEL)
+            lengths = self.lengths[own] + 1e-9
+            shares[own] = 1 / (1 + _SHARED * np.maximum(alike @ lengths / lengths - 1, 0))
+        return replace(self, shares=shares)
+
     def paths(self) -> list[Floats]:
         return np.split(self.pixels, self.starts[1:]) if len(self) else []
 
-    def sum(self, values: Floats) -> Floats:
-        """The sum over each segment of values whose last axis runs over the points."""
-        return np.add.reduceat(values, self.starts, axis=-1)
-
     def spans(self, circles: GreatCircles) -> Floats:
-        """The length of each segment in radians, without its gaps."""
-        first, second = self.starts, self.starts + 1  # no gap lies between these two
-        step = np.linalg.norm(circles.rays[:, second] - circles.rays[:, first], axis=0)
-        return (
-            self.lengths * step / (np.hypot(*(self.pixels[second] - self.pixels[first]).T) + 1e-9)
-        )
+        """The length of each segment in radians."""
+        ends = circles.rays[:, self.starts], circles.rays[:, self.starts + self.counts - 1]
+        return np.arccos(np.clip(dot(*ends), -1, 1))
 
     @cached_property
     def _probes(self) -> Floats:
         """Each point, and then each point moved a little across its segment."""
-        return np.vstack([self.pixels, self.pixels + _NUDGE * self.across])
+        index, first = np.arange(len(self.pixels)), self.starts[self.owners]
+        after = np.minimum(index + 1, first + self.counts[self.owners] - 1)
+        along = self.pixels[after] - self.pixels[np.maximum(index - 1, first)]
+        across = along[:, ::-1] * [1, -1] / np.maximum(np.hypot(*along.T), 1e-9)[:, None]
+        return np.vstack([self.pixels, self.pixels + _NUDGE * across])
 
     def fit_circles(self, unproject: Unproject) -> GreatCircles:
         """Fit by distances in the picture, so that no lens gains by shrinking the scene."""
-        rays, moved = np.split(np.ascontiguousarray(unproject(self._probes).T), 2, axis=1)
+        rays, moved = np.split(unproject(self._probes), 2, axis=1)
         first, last = rays[:, self.starts], rays[:, self.starts + self.counts - 1]
         middles, along = normalize(first + last), normalize(last - first)
         rough = cross(middles, along)
         x, y, z = (dot(rays, axis.repeat(self.counts, axis=1)) for axis in (middles, along, rough))
         scales = np.abs(dot(moved, rough.repeat(self.counts, axis=1)) - z) / _NUDGE + 1e-7
         # The plane is z = a x + b y, with x and y turned so that a and b are independent.
-        xx, xy, yy, xz, yz = self.sum(np.array([x * x, x * y, y * y, x * z, y * z]) / scales**2)
+        products = np.array([x * x, x * y, y * y, x * z, y * z]) / scales**2
+        xx, xy, yy, xz, yz = np.add.reduceat(products, self.starts, axis=1)
         lean = xy / xx
         yy = np.maximum(yy - lean * xy, 1e-9)
         b = (yz - lean * xz) / yy
@@ -154,74 +157,27 @@ class Segments:
             normalize(middles + lean * along),
             noise / np.sqrt(xx),
             noise / np.sqrt(yy),
-            np.sqrt(self.sum(distances**2) / self.counts),
+            np.sqrt(np.add.reduceat(distances**2, self.starts) / self.counts),
             distances,
             rays,
-            scales,
         )
 
 
-def join_collinear(pieces: Segments, unproject: Unproject, step: float) -> Segments:
-    """Join the pieces that lie on one great circle. `step` is that of their `Arcs`."""
-    parts = [pieces.select(pieces.is_traced)]
-    for picture in np.unique(pieces.pictures):
-        own = pieces.select((pieces.pictures == picture) & ~pieces.is_traced)
-        for _ in range(_JOINING_ROUNDS if len(own) else 0):
-            own = _join_pairs(own, own.fit_circles(unproject), step)
-        parts.append(own)
-    return Segments.concatenate(parts)
-
-
-def _join_pairs(pieces: Segments, circles: GreatCircles, step: float) -> Segments:
-    """Join each two pieces that are each other's nearest continuation."""
-    ends = circles.rays[:, pieces.starts], circles.rays[:, pieces.starts + pieces.counts - 1]
-    middles = normalize(ends[0] + ends[1])
-    spans = np.arccos(np.clip(dot(*ends), -1, 1))
-    normals = circles.normals.astype(np.float32)
-    first, second = np.nonzero(np.abs(normals.T @ normals) > math.cos(math.radians(5)))
-    first, second = first[first < second], second[first < second]
-    both = spans[first] + spans[second]
-    gaps = np.arccos(np.clip(dot(middles[:, first], middles[:, second]), -1, 1)) - both / 2
-    near = (gaps > 0) & (gaps < _WIDEST_GAP * both) & (gaps + both < _LONGEST)
-    first, second, gaps = first[near], second[near], gaps[near]
-
-    weighted = circles.rays / circles.scales
-    scatter = pieces.sum(weighted[:, None] * weighted).T
-    joint = np.linalg.eigh(scatter[first] + scatter[second])[1][..., 0]
-    fits = np.ones(len(first), bool)
-    for own in (first, second):
-        squares = np.einsum("ni,nij,nj->n", joint, scatter[own], joint) / pieces.counts[own]
-        allowed = np.hypot(_WIDEST_STEP * step, 1.2 * pieces.noise[own])
-        fits &= squares < allowed**2
-    order = np.argsort(gaps[fits])
-    labels, is_taken = np.arange(len(pieces)), [False] * len(pieces)
-    for one, other in zip(first[fits][order].tolist(), second[fits][order].tolist(), strict=True):
-        if not is_taken[one] and not is_taken[other]:
-            labels[other], is_taken[one], is_taken[other] = one, True, True
-
-    # Each joined piece goes on in the order of the one that it joins.
-    along, ahead = (vectors[:, labels[pieces.owners]] for vectors in (ends[1] - ends[0], middles))
-    places = np.arctan2(dot(circles.rays, normalize(along)), dot(circles.rays, ahead))
-    kept, labels = np.unique(labels, return_inverse=True)
-    order = np.lexsort((places, labels[pieces.owners]))
-    lengths = np.bincount(labels, pieces.lengths).astype(float)
-    mean_square = np.bincount(labels, pieces.lengths * pieces.noise**2) / lengths
-    return Segments(
-        pieces.pixels[order],
-        pieces.across[order],
-        np.bincount(labels, pieces.counts).astype(int),
-        lengths,
-        np.sqrt(mean_square),
-        pieces.pictures[kept],
-        pieces.is_traced[kept],
-    )
-
-
-def _across(pixels: Floats, counts: Ints) -> Floats:
-    index, after = np.arange(len(pixels)), np.repeat(np.cumsum(counts), counts)
-    first = after - np.repeat(counts, counts)
-    along = pixels[np.minimum(index + 1, after - 1)] - pixels[np.maximum(index - 1, first)]
-    return along[:, ::-1] * [1, -1] / np.maximum(np.hypot(*along.T), 1e-9)[:, None]
+def _smooth(line: Floats, guess: Camera) -> tuple[Floats, float]:
+    """A few points in order along a smooth curve through a trace, and its standard error."""
+    rays = np.array(guess.rays(*line.T))
+    middle, normal = normalize(rays.sum(axis=1)), np.linalg.eigh(rays @ rays.T)[1][:, 0]
+    places = np.arctan2(cross(normal, middle) @ rays, middle @ rays)
+    distinct = np.unique(places, return_index=True)[1]
+    degree = min(_TRACED_DEGREE, len(distinct) - 1)
+    misses = normal @ rays - Legendre.fit(places, normal @ rays, degree)(places)
+    x, y, z = rays - normal[:, None] * misses
+    smooth = np.column_stack(guess.pixels((x, y, z))[:2])
+    # The scatter is taken from point to point, so that a kink does not pass for noise.
+    scatter = math.sqrt(np.mean(np.diff((smooth - line)[distinct], axis=0) ** 2))
+    # A few clicks have too few degrees of freedom to show their noise, so it gets a floor.
+    error = max(scatter * math.sqrt((degree + 1) / len(line)), (3 / len(line)) ** 2)
+    return smooth[distinct[pick_evenly(len(distinct), _TRACED_POINTS, nearest=True)]], error
 
 
 def dot(first: Floats, second: Floats) -> Floats:
@@ -230,8 +186,7 @@ def dot(first: Floats, second: Floats) -> Floats:
 
 
 def cross(first: Floats, second: Floats) -> Floats:
-    (a, b, c), (x, y, z) = first, second
-    return np.array([b * z - c * y, c * x - a * z, a * y - b * x])
+    return np.cross(first, second, axis=0)
 
 
 def normalize(vectors: Floats) -> Floats:
