@@ -29,13 +29,14 @@ def _describe(session: Session) -> tuple[str, str, str, str]:
     """A fit's notes are left out, since they are under Calibration."""
     conversion = session.conversion
     origin, target, calibration = conversion.origin, conversion.target, conversion.calibration
-    warnings = [*map(as_sentence, conversion.warnings)]
+    warnings = [*map(as_sentence, conversion.doubts)]
     notes = [] if calibration and calibration.is_fitted else [*map(as_sentence, conversion.notes)]
     step = f", {target.steps[1]:.3g}° each" if isinstance(target, Equirect) else ""
     size = f"{target.shape[1]} by {target.shape[0]} pixels{step}."
-    if calibration and calibration.beside:
-        where = f"{calibration.beside} is in use because it lies beside the picture."
-        return str(origin), where, " ".join(warnings), size
+    if calibration and (name := calibration.beside):
+        where = f"{name} is in use because it lies beside the picture."
+        notes = [note for note in notes if name not in note]
+        return str(origin), where, " ".join(warnings), " ".join([*notes, size])
     is_doubted = bool(origin and origin.doubts and origin.kind in ("fit", "file"))
     headline = str(origin) + "; see the warning below" * is_doubted
     return headline, "", "", " ".join([*warnings, *notes, size])
