@@ -75,7 +75,7 @@ def test_one_wrong_point_is_left_out_and_shows_in_the_residuals(count):
     assert fit.residuals[3] == pytest.approx(15, abs=0.3)
     assert worst_pixels(fit.camera, truth) < 1
     assert fit.warnings[0] == f"Left out as wrong, 1 of {count}: point 3."
-    assert len(fit.warnings) == (1 if count == 60 else 2)  # a few points leave the rim uncertain
+    assert len(fit.warnings) == (2 if count == 6 else 1)  # a few points leave the rim uncertain
     assert fit.origin.detail == f"{count - 1} points"
 
 

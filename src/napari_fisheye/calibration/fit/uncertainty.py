@@ -27,9 +27,10 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
+from numpy.polynomial import Legendre, Polynomial
 
 from napari_fisheye.calibration.fit.model import Model, locate_parameters
 from napari_fisheye.calibration.fit.result import degrees_between
@@ -54,19 +55,26 @@ _HELD = {"center": 0.015, "scale": 0.1, "aspect": 0.004, "skew": 0.001, "tangent
 _HELD_BEND = 0.04
 _FREE = 1.0  # so wide that only the evidence counts
 
-# For each power of the angle off axis, the degrees that it adds at 90 degrees. These priors were
-# chosen on real frames and published lenses; benchmarks/uncertainty.py checks them.
-_RADIAL_ORDERS = {5: 1.0, 7: 1.0, 9: 1.0, 13: 0.3}
+# How the radial laws of real lenses depart from a plain one, in degrees, from the axis (0) to the
+# rim (1). Powers of the angle would carry a small wave near the axis into a huge error at the rim.
+# Some makers publish a square term. benchmarks/uncertainty.py checks these priors.
+_RADIAL_SHAPES = (
+    (Legendre.basis(5), 0.25),
+    (Legendre.basis(7), 0.15),
+    (Legendre.basis(9), 0.06),
+    (Polynomial.basis(2), 0.5),
+)
+_NARROWEST_RIM = math.radians(60)  # a narrower field is taken for the middle of such a lens
 _CALIBRATED = 0.1  # the share of the radial priors that is left for a calibrated lens
 
 # Most lenses are plain and a few are odd, so each prior is a scale mixture of Gaussians.
-_RADIAL_SIZES = {0.25: 0.15, 1.0: 0.68, 4.0: 0.17}
+_RADIAL_SIZES = {0.25: 0.3, 1.0: 0.67, 4.0: 0.03}
 _UNEVEN_SIZES = {0.03: 0.01, 0.3: 0.3, 1.0: 0.45, 3.0: 0.2, 10.0: 0.04, 30.0: 0.003}
 _USUAL_UNEVENNESS = 0.04  # degrees
 _PATCHES = 24  # over which the uneven distortion varies
 
 # A real lens may look plain within its evidence and still depart from its law near the rim, which
-# no prior foresees. Without this margin, the bound held on only 85% of real frames.
+# no prior foresees.
 _MARGIN = 1.4
 
 _NOISE_SIZES = 1.2 ** np.arange(50)  # times the least noise
@@ -190,7 +198,7 @@ def estimate_uncertainty(
         nudged = [_nudge(model, place) for place in terms]
         nudged += [
             _DistortedModel(model.start, model.extra, model.changes, turns)
-            for turns in (*_radial_turns(), *_uneven_turns(widest))
+            for turns in (*_radial_turns(widest), *_uneven_turns(widest))
         ]
 
         def measure(one: Model) -> Floats:
@@ -302,7 +310,8 @@ def _term_priors(free: Sequence[str], is_calibrated: bool) -> dict[int, float]:
 
 
 def _priors(terms: list[float], unevenness: float, is_calibrated: bool) -> Iterator[MixturePrior]:
-    radial = np.radians([*_RADIAL_ORDERS.values()]) * (_CALIBRATED if is_calibrated else 1)
+    share = _CALIBRATED if is_calibrated else 1
+    radial = share * np.radians([size for _, size in _RADIAL_SHAPES])
     uneven = np.full(2 * _PATCHES, math.radians(unevenness))
     for (a, first), (b, second) in product(_RADIAL_SIZES.items(), _UNEVEN_SIZES.items()):
         yield first * second, np.concatenate([terms, a * radial, b * uneven])
@@ -347,14 +356,14 @@ class _DistortedModel(Model):
         return _STEP * np.cross(self.turns(local) @ self.rotation.T, rays)
 
 
-def _radial_turns() -> Iterator[_Turns]:
-    def outward(power: int, rays: Floats) -> Floats:
+def _radial_turns(rim: float) -> Iterator[_Turns]:
+    def outward(shape: Callable[[Any], Any], rays: Floats) -> Floats:
         about = np.cross([0.0, 1.0, 0.0], rays)
         side = np.linalg.norm(about, axis=1, keepdims=True)
         angle = np.arctan2(side, rays[:, 1:2])
-        return about / np.maximum(side, 1e-12) * (angle / (math.pi / 2)) ** power
+        return about / np.maximum(side, 1e-12) * shape(angle / max(rim, _NARROWEST_RIM))
 
-    return (partial(outward, power) for power in _RADIAL_ORDERS)
+    return (partial(outward, shape) for shape, _ in _RADIAL_SHAPES)
 
 
 def _uneven_turns(reach: float) -> Iterator[_Turns]:
