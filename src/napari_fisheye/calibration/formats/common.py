@@ -20,6 +20,8 @@ class Entry(NamedTuple):
     """Gives the matrix from this camera's axes to axes that the file's cameras share, if any."""
     is_ours: bool = False
     """Its camera comes with the origin that was saved, if any."""
+    has_pose: bool = False
+    """Its camera is turned as the file says, in a world that is level."""
 
 
 def from_intrinsics(

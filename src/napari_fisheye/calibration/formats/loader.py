@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -28,6 +29,8 @@ from napari_fisheye.geometry.origin import Origin
 
 _DEEPEST_SECTION = 4
 _MOST_SECTIONS = 256
+_POSE = re.compile(r"""\b(extrinsics?|pose|transform_matrix)["']? ?:|<transform>""", re.IGNORECASE)
+_UNUSED_POSE = "its pose is not used, as its world need not be level; use --level or --pitch"
 
 
 def load_camera(path: str | os.PathLike[str], index: int = 0) -> Camera | Rig:
@@ -160,7 +163,15 @@ def list_entries(path: str | os.PathLike[str]) -> list[Entry]:
         if not found:
             names = ", ".join(module.NAME for module in (*TREE_FORMATS, *TEXT_FORMATS))
             raise ValueError(f"it holds no camera in a known format ({names})")
-    return found
+    return [*map(_mention_pose, found)] if _POSE.search(text) else found
+
+
+def _mention_pose(entry: Entry) -> Entry:
+    """A rotation between the file's own cameras needs no word, since a rig uses it."""
+    with suppress(ValueError):
+        if entry.has_pose or entry.rotation() is not None:
+            return entry
+    return entry._replace(note="; ".join(filter(None, [entry.note, _UNUSED_POSE])))
 
 
 def _in_file(values: dict[str, Any]) -> list[Entry] | None:
@@ -197,7 +208,7 @@ def _in_sections(values: dict[str, Any]) -> list[Entry]:
                 found.append([own[0]._replace(name=key[:60])] if len(own) == 1 else own)
         if found := [group for group in found if group]:
             # The rotations of separate calibrations have no axes in common.
-            together = [Entry(e.name, e.build, note=e.note) for group in found for e in group]
+            together = [e._replace(rotation=lambda: None) for group in found for e in group]
             return together if len(found) > 1 else found[0]
     return []
 
@@ -205,19 +216,19 @@ def _in_sections(values: dict[str, Any]) -> list[Entry]:
 def build_entry(path: str | os.PathLike[str], entry: Entry) -> Camera | Rig:
     with _name_file_in_errors(path):
         camera = entry.build()
-    return camera if entry.is_ours else _with_origin(camera, path, entry.note)
+    return camera if entry.is_ours else _with_origin(camera, path, entry)
 
 
-def _with_origin(view: Camera | Rig, path: str | os.PathLike[str], note: str) -> Camera | Rig:
+def _with_origin(view: Camera | Rig, path: str | os.PathLike[str], entry: Entry) -> Camera | Rig:
     """Another tool's file gives the lens. A tilt in it was set on purpose, but none knows north."""
     name, first = Path(path).name, view.cameras[0] if isinstance(view, Rig) else view
-    is_tilted = bool(first.pitch or first.roll)
+    is_tilted = entry.has_pose or bool(first.pitch or first.roll)
     origin = Origin(
         "file",
         name,
         assumed=("north",) if is_tilted else ("up", "north"),
         stated=("lens", "up") if is_tilted else ("lens",),
-        doubts=(f"{name}: {note}",) if note else (),
+        doubts=(f"{name}: {entry.note}",) if entry.note else (),
     )
     return replace(view, origin=origin)
 

@@ -2,7 +2,9 @@
 
 from functools import partial
 
-from napari_fisheye.calibration.formats import common
+import numpy as np
+
+from napari_fisheye.calibration.formats import common, rotations
 from napari_fisheye.calibration.formats.common import Entry
 from napari_fisheye.calibration.formats.text import normalize_key
 from napari_fisheye.calibration.formats.tree import Section
@@ -10,14 +12,27 @@ from napari_fisheye.geometry import Camera, Lens
 
 NAME = "WoodScape"
 
+# From ahead, left and up (ISO 8855) to right, down and ahead.
+_FROM_VEHICLE = np.array([[0.0, -1, 0], [0, 0, -1], [1, 0, 0]])
+
 
 def read(tree: Section) -> list[Entry] | None:
     if not tree.has_section("intrinsic") or not tree.section("intrinsic").has("cx_offset"):
         return None
-    return [Entry(tree.word("name", default="camera"), partial(_camera, tree.section("intrinsic")))]
+    has_pose = tree.has_section("extrinsic") and tree.section("extrinsic").has("quaternion")
+    build = partial(_posed_camera if has_pose else _camera, tree)
+    return [Entry(tree.word("name", default="camera"), build, has_pose=has_pose)]
 
 
-def _camera(values: Section) -> Camera:
+def _posed_camera(tree: Section) -> Camera:
+    """The quaternion leads from the camera to the vehicle, whose way ahead is longitude 0."""
+    xyzw = tree.section("extrinsic").numbers("quaternion", counts=(4,))
+    to_vehicle = rotations.from_quaternion(xyzw, "extrinsic.quaternion")
+    return rotations.orient(_camera(tree), _FROM_VEHICLE @ to_vehicle)
+
+
+def _camera(tree: Section) -> Camera:
+    values = tree.section("intrinsic")
     model = values.word("model", default="radial_poly")
     if normalize_key(model) != "radialpoly":
         raise common.make_model_error(model, "radial_poly")
