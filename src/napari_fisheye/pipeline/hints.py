@@ -4,6 +4,8 @@ import numpy as np
 
 from napari_fisheye.geometry import Camera
 from napari_fisheye.io import Picture, formats
+from napari_fisheye.pipeline.camera.evidence import sample_picture
+from napari_fisheye.pipeline.camera.result import Calibration
 from napari_fisheye.pipeline.options import Options
 
 # Neighbouring columns of a photograph correlate by 0.9 and more, and unrelated ones by far less.
@@ -62,6 +64,16 @@ def shows_edges(picture: Picture, camera: Camera) -> bool:
     return has_straight_edges(picture.stack.read(len(picture.stack) // 2), camera)
 
 
+def is_plain_pair(picture: Picture, pair: Calibration) -> bool:
+    """Whether two lenses are joined without a question: their seam fits, or both rims are clear."""
+    from napari_fisheye.calibration.detect.pair import find_two_circles
+
+    if pair.circle == "found":
+        return True
+    circles = find_two_circles(sample_picture(picture), picture.pixel_aspect, picture.parts)[2]
+    return all(circle.confident for circle in circles)
+
+
 def _may_be_panorama(picture: Picture, options: Options) -> bool:
     height, width = picture.frame_shape
     has_lenses = picture.dual or options.camera.dual or options.camera.given
@@ -70,7 +82,7 @@ def _may_be_panorama(picture: Picture, options: Options) -> bool:
 
 
 def _may_be_labels(picture: Picture, options: Options) -> bool:
-    entry = formats.find_format(picture.paths[0])
+    entry = formats.find_format(picture.paths[0]) if picture.paths else None
     is_exact = picture.stack.dtype.kind in "iu" and not (entry and entry.is_lossy)
     is_photograph = picture.video or picture.mosaic or picture.is_linear
     return is_exact and not is_photograph and options.output.interpolation != "nearest"
