@@ -20,6 +20,7 @@ from napari_fisheye.calibration.fit import CameraFit
 from napari_fisheye.calibration.fit.result import degrees_between
 from napari_fisheye.calibration.presets import PRESETS
 from napari_fisheye.calibration.sky.ephemeris import locate_sun
+from napari_fisheye.plugin.samples.night_sky import draw_night_sky
 
 Trial = tuple[str, float, float]
 """Its name, the uncertainty and the true error of the worst direction."""
@@ -33,6 +34,10 @@ _CALIBRATIONS = (
     "calib/ocamcalib/calib_results_0.txt", "calib/boofcv/fisheye.yaml",
     "calib/kalibr/tumvi_equi.yaml", "calib/basalt/dscamera_calibration.json",
     "dual/stereo_pair.yaml", "dual/theta_front.yaml", "buildings/piano.json",
+    *(f"daylight/truth/{name}.fisheye.json" for name in (
+        "aria_a_left", "aria_a_rgb", "bright_board", "garage_back", "lobby_cam2", "ocam_board",
+        "park_road", "tummono_board",
+    )),
 )  # fmt: skip
 
 
@@ -128,10 +133,14 @@ def _chessboards() -> Iterator[Trial]:
 
 def _published_lenses() -> Iterator[tuple[str, Camera]]:
     """Each looks up, on a frame of 500 pixels that holds 90 degrees off axis or its whole field."""
-    lenses = {name: preset.lens for name, preset in PRESETS.items() if "hemisfer" not in name}
-    lenses |= {name: load_camera(DATA / name).lens for name in _CALIBRATIONS}
-    for name, lens in lenses.items():
-        fov = min(180, 1.9 * np.degrees(lens.limit))
+    lenses = {
+        name: (preset.lens, 180.0) for name, preset in PRESETS.items() if "hemisfer" not in name
+    }
+    for name in _CALIBRATIONS:
+        camera = load_camera(DATA / name)
+        lenses[name] = camera.lens, camera.fov
+    for name, (lens, field) in lenses.items():
+        fov = min(180, field, 1.9 * np.degrees(lens.limit))
         yield name, Camera.from_circle((500, 500), radius=240, fov=fov, projection=lens, pitch=89)
 
 
@@ -139,11 +148,24 @@ def _laws() -> Iterator[Trial]:
     """Drawn points near the axis of real lenses, so that the truth is known out to the rim."""
     random = np.random.default_rng(1)
     for name, truth in _published_lenses():
-        for reach in (45, 60, 75):
+        for reach in (n for n in (45, 60, 75) if n < truth.fov / 2):
             lonlat = random.uniform((0, 90 - reach), (360, 90), (60, 2))
             pixels = np.column_stack(truth.to_pixel(*lonlat.T)) + random.normal(0, 0.2, (60, 2))
             fit = fisheye.fit_camera(pixels, lonlat, Camera.from_circle(truth.shape, radius=240))
             yield _judge(f"{name} to {reach}°", fit, truth)
+
+
+def _inner_stars() -> Iterator[Trial]:
+    """A drawn night sky through real lenses, with cloud beyond 40 degrees from the axis."""
+    time, site = "2024-08-05T22:30", (47.0, 11.0)
+    for name, truth in _published_lenses():
+        truth = truth.resized((1000, 1000))
+        image = draw_night_sky(truth, time, site)
+        size = (15, 15, *[1] * (image.ndim - 2))
+        is_clouded = np.isnan(truth.limited(80).to_lonlat(*np.indices(truth.shape))[0])
+        image[is_clouded] = ndimage.grey_opening(image, size)[is_clouded]
+        with suppress(ValueError):
+            yield _judge(name, fisheye.fit_camera_to_stars(image, time=time, site=site), truth)
 
 
 def _sun() -> Iterator[Trial]:
@@ -156,6 +178,8 @@ def _sun() -> Iterator[Trial]:
             first = datetime(2024, month, 10, 8, tzinfo=UTC)
             times = [first + timedelta(hours=hour) for hour in np.linspace(0, hours, 12)]
             suns = [truth.to_pixel(*locate_sun(time, site)) for time in times]
+            if not np.isfinite(suns).all():  # the field is too narrow
+                continue
             suns += random.normal(0, 0.4, (12, 2)) + random.normal(0, 0.4, 2)
             frames = [sky + 155 * (np.hypot(rows - row, cols - col) < 9) for row, col in suns]
             with suppress(ValueError):
@@ -168,5 +192,6 @@ KINDS: dict[str, Callable[[], Iterator[Trial]]] = {
     "5 to 25 points of those frames": _points,
     "3 to 13 of 26 real chessboard views": _chessboards,
     "Drawn points to 45°, 60° or 75°, published lenses": _laws,
+    "Drawn stars to 40°, published lenses": _inner_stars,
     "A drawn day of sun, published lenses": _sun,
 }

@@ -185,6 +185,7 @@ def test_without_time_and_site_the_axis_is_the_zenith(known):
     fit = fit_camera_to_stars(sky(camera, faintest=4.5), **known)
     # The pole of 2000 is 0.13 degrees from that of 2023.
     assert errors(fit.camera, camera).max() < (0.1 if "time" in known else 0.3)
+    assert errors(fit.camera, camera).max() < fit.origin.uncertainty
     assert (fit.origin.assumed, fit.warnings) == (("up",), ())
     assert any("unknown, so the" in note for note in fit.notes)
     assert "site" in known or fit.camera.pitch == pytest.approx(90)

@@ -16,6 +16,7 @@ from napari_fisheye.calibration.fit.uncertainty import (
     estimate_uncertainty,
     sample_posterior,
 )
+from napari_fisheye.calibration.presets import PRESETS
 from tests.calibration.boards import worst_degrees
 
 PLAIN = Camera.from_circle((500, 500), radius=240)
@@ -102,3 +103,17 @@ def test_a_saved_camera_keeps_the_doubts_of_its_fit(tmp_path):
     replace(replace(fit, warnings=("Old.",)), warnings=("New.",)).camera.save(tmp_path / "a.json")
     origin = load_camera(tmp_path / "a.json").origin
     assert (origin.uncertainty, origin.assumed, origin.doubts) == (2.5, ("up",), ("New.",))
+
+
+@pytest.mark.slow
+def test_with_points_to_40_degrees_the_bound_is_near_the_errors_of_real_lenses():
+    ratios = []
+    for name, preset in PRESETS.items():
+        if "hemisfer" not in name:
+            truth = Camera.from_circle((1000, 1000), radius=480, projection=preset.lens)
+            errors = observe(truth, 40, count=200, noise=0.3)
+            solution = solve(errors, Model(PLAIN.resized(truth.shape)), (*BASIC, "bend"))
+            error = worst_degrees(solution.model.camera(), truth, 90)
+            ratios.append(estimate_uncertainty(errors, solution) / error)
+    assert min(ratios) > 1
+    assert np.median(ratios) < 5

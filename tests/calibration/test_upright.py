@@ -8,6 +8,7 @@ from scipy.spatial.transform import Rotation
 from napari_fisheye import Camera, Equirect, Rig, Warp, read
 from napari_fisheye.calibration.detect.daylight import find_sky
 from napari_fisheye.calibration.fit.level import Zenith, choose_vertical, level_view, locate_zenith
+from napari_fisheye.calibration.fit.manhattan.main_axes import MainAxes
 from napari_fisheye.calibration.fit.result import degrees_between
 from napari_fisheye.calibration.fit.zenith import find_zenith
 from napari_fisheye.geometry.origin import Origin
@@ -38,6 +39,19 @@ def test_a_tilted_room_is_stood_upright_with_its_heading_kept(view):
     assert zenith.uncertainty < 1
     (doubt,) = zenith.doubts
     assert (zenith.status, "--mount down" in doubt) == ("assumed", view is not GRID)
+
+
+@pytest.mark.parametrize(
+    ("assumed", "support", "expected"),
+    [((), (50, 50, 50), 1), (("lens",), (50, 50, 50), np.hypot(1, 2.5)),
+     ((), (50, 20, 0), np.hypot(1, 4)), ((), (50, 40, 0), 1)],
+    ids=["exact", "a guessed lens", "a track, which may slope", "a floor"],
+)  # fmt: skip
+def test_what_the_edges_cannot_show_adds_to_their_error(monkeypatch, assumed, support, expected):
+    axes = MainAxes(np.eye(3), np.array(support), np.array([3.0, 2.0, 1.0]), 0)
+    monkeypatch.setattr("napari_fisheye.calibration.fit.zenith.find_main_axes", lambda *_: axes)
+    view = replace(CAMERA, origin=Origin("given", "a lens", assumed=assumed))
+    assert find_zenith(np.zeros(view.shape), view).uncertainty == pytest.approx(expected)
 
 
 def choose(truth, view, image=None):
