@@ -62,13 +62,14 @@ _RADIAL_SHAPES = (
     (Legendre.basis(5), 0.25),
     (Legendre.basis(7), 0.15),
     (Legendre.basis(9), 0.06),
-    (Polynomial.basis(2), 0.5),
+    (Polynomial.basis(2), 3.0),
 )
 _NARROWEST_RIM = math.radians(60)  # a narrower field is taken for the middle of such a lens
 _CALIBRATED = 0.1  # the share of the radial priors that is left for a calibrated lens
 
-# Most lenses are plain and a few are odd, so each prior is a scale mixture of Gaussians.
-_RADIAL_SIZES = {0.25: 0.3, 1.0: 0.67, 4.0: 0.03}
+# Each prior is a scale mixture of Gaussians. The radial one has no wide part, since a bias of a few
+# thousandths of a degree among hundreds of stars would select it.
+_RADIAL_SIZES = {0.3: 0.3, 1.0: 0.7}
 _UNEVEN_SIZES = {0.03: 0.01, 0.3: 0.3, 1.0: 0.45, 3.0: 0.2, 10.0: 0.04, 30.0: 0.003}
 _USUAL_UNEVENNESS = 0.04  # degrees
 _PATCHES = 24  # over which the uneven distortion varies
