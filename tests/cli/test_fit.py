@@ -26,6 +26,7 @@ def test_a_night_frame_is_fitted_plotted_and_then_used(data, tmp_path):
     path, saved = data / "stars/cloudynight_010.fits.bz2", tmp_path / "a.fisheye.json"
     status, out, _ = run("fit", path, "-o", saved, "--plot", tmp_path / "plot.png")
     assert (status, "stars, uncertainty" in out, len(out.splitlines())) == (0, True, 3)
+    assert f"{load_camera(saved).origin.rms:.2g}° rms where fitted" in out.splitlines()[0]
     assert error_at_the_stars(load_camera(saved), data, path.name) < 0.1
     with Image.open(tmp_path / "plot.png") as plot:
         assert plot.size == (1560, 780)

@@ -60,8 +60,12 @@ def _describe_fit(result: "CameraFit") -> list[str]:
         pointing = f"{show('north', north=0)}  {show('up', tilt=0)}"
     else:
         pointing = f"{show('north', yaw=angles[0])}  {show('up', pitch=angles[1], roll=angles[2])}"
+    headline = str(origin)
+    # The uncertainty is that of the rim, which hides how good the camera is among its evidence.
+    if origin.uncertainty is not None and origin.rms is not None and origin.reach is not None:
+        headline += f"; {origin.rms:.2g}° rms where fitted, out to {origin.reach:.0f}° off axis"
     return [
-        str(origin),
+        headline,
         *(f"{_describe_circle(lens)}  fov {lens.fov:.1f}" for lens in cameras),
         f"{pointing}  {'mirrored' if camera.mirror else 'not mirrored'}",
     ]
