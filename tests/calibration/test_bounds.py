@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import signal, stats
 
 from napari_fisheye import Camera, Equirect, fit_camera_to_maps
 from napari_fisheye.calibration.fit.level import locate_zenith
@@ -18,7 +18,7 @@ from napari_fisheye.calibration.fit.uncertainty import (
 )
 from napari_fisheye.geometry.origin import Origin
 from napari_fisheye.geometry.zenith import Zenith
-from tests.calibration.test_uncertainty import PLAIN, observe, turn
+from tests.calibration.test_uncertainty import PLAIN, bound_mean, observe, turn
 
 DEGREE = np.radians(1)
 NORMAL, RAYLEIGH = stats.norm.ppf(0.95), stats.rayleigh.ppf(0.9)
@@ -30,7 +30,7 @@ PIXEL = 90 / 240  # degrees
     [
         ([[[1, 0], [0, 0]]], [[4, 0], [0, 9]], 2 * NORMAL),
         ([[[1, 0], [0, 1]]], [[4, 0], [0, 4]], 2 * RAYLEIGH),
-        ([[[1, 1], [0, 0]]], [[4, -5], [-5, 9]], np.sqrt(3) * NORMAL),
+        ([[[1, 1, 2], [0, 0, 0]]], [[4, -5, 1], [-5, 9, -2], [1, -2, 1]], np.sqrt(3) * NORMAL),
         ([[[1, 0], [0, 0]], [[3, 0], [0, 0]]], [[1, 0], [0, 1]], 3 * NORMAL),
         ([[[0, 1e6], [0, 0]]], [[1e6, 0], [0, 1e-12]], NORMAL),
     ],
@@ -82,6 +82,13 @@ def test_the_posterior_of_a_mean_is_the_textbook_s(prior, spent):
     mean = np.average(means, weights=weights)
     spread = np.sqrt(np.average((means - mean) ** 2, weights=weights))
     assert (samples.mean(), samples.std()) == pytest.approx((mean, spread), rel=0.07)
+
+
+def test_errors_that_follow_each_other_count_as_fewer():
+    misses = signal.lfilter([1], [1, -0.6], np.random.default_rng(0).normal(0, 0.01, 4000))
+    # The mean of such an autoregressive series has the error of its steps, over 1 - 0.6.
+    expected = NORMAL * 0.01 / 0.4 / np.sqrt(len(misses))
+    assert bound_mean(misses - misses.mean()) * DEGREE == pytest.approx(expected, rel=0.08)
 
 
 def test_the_evidence_weighs_the_priors_and_the_noise_has_a_floor():

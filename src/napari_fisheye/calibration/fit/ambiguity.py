@@ -14,7 +14,7 @@ from napari_fisheye.calibration.fit import solver
 from napari_fisheye.calibration.fit.first_guess import count_majority, guess_cameras, sum_trimmed
 from napari_fisheye.calibration.fit.model import Model
 from napari_fisheye.calibration.fit.result import degrees_between
-from napari_fisheye.calibration.fit.solver import NEVER_WRONG, Solution
+from napari_fisheye.calibration.fit.solver import INLIER_THRESHOLD, Solution
 from napari_fisheye.geometry import Camera, Lens
 from napari_fisheye.geometry.sphere import Floats
 from napari_fisheye.geometry.view import Bools
@@ -57,7 +57,9 @@ class Correspondences:
         initial = replace(self.initial, mirror=mirror)
         some = slice(None, None, max(1, len(self.pixels) // 200))
         guesses = guess_cameras(self.pixels[some], self.rays[some], initial, "center" not in free)
-        found = [solver.solve(self.errors, guess, free, robust=NEVER_WRONG) for guess in guesses]
+        found = [
+            solver.solve(self.errors, guess, free, robust=INLIER_THRESHOLD) for guess in guesses
+        ]
         return min(found, key=lambda solution: sum_trimmed(solution.distances))
 
     def simplest(self, rough: Solution, used: Bools) -> Solution:
@@ -122,15 +124,6 @@ class PointFit:
         """How many degrees the camera may be off at its worst place, if its law is right."""
         return self.best.uncertainty(self.points.rim(self.best), LEAST_NOISE)
 
-    @cached_property
-    def doubt(self) -> float:
-        """The same, if the lens has one of the other laws or a held centre is wrong."""
-        pixels = self.best.model.field_samples(self.points.rim(self.best))
-        rays = self.best.model.unproject(pixels)
-        gaps = [degrees_between(rival.unproject(pixels), rays).max() for rival in self.other_laws]
-        held = 0 if "center" in self.best.free else _USUAL_CENTER_ERROR
-        return float(max([self.uncertainty, held, *gaps]))
-
     @property
     def settles_center(self) -> bool:
         shifts = [
@@ -160,7 +153,7 @@ def fit_both_mirrorings(
 def _reject_outliers(points: Correspondences, rough: Solution) -> Bools:
     count = len(points.pixels)
     free, used = (*rough.free, *points.options), np.ones(count, bool)
-    rich = solver.solve(points.errors, rough.model, free, robust=NEVER_WRONG)
+    rich = solver.solve(points.errors, rough.model, free, robust=INLIER_THRESHOLD)
     if count > _FEW:
         return rich.inliers()
     # Among few points an outlier has high leverage, so each suspect is left out in turn. Radial
@@ -179,7 +172,7 @@ def _reject_outliers(points: Correspondences, rough: Solution) -> Bools:
             break
         suspect, rest = min(trials.items(), key=lambda trial: trial[1].cost)
         is_better = solver.is_significant(cost, rest.cost, 2, rest.spare, count)
-        if rest.distances[suspect] <= NEVER_WRONG or not is_better:
+        if rest.distances[suspect] <= INLIER_THRESHOLD or not is_better:
             break
         used, cost = rest.used, rest.cost
     return used

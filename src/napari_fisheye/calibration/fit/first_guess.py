@@ -52,7 +52,6 @@ def _align_rotation(camera: Camera, pixels: Floats, rays: Floats) -> Model:
     for _ in range(2):
         left, _, right = np.linalg.svd(rays[kept].T @ local[kept])
         matrix = left @ np.diag([1, 1, np.linalg.det(left @ right)]) @ right
-        kept = np.argsort(np.linalg.norm(local @ matrix.T - rays, axis=1))[
-            : count_majority(len(local))
-        ]
+        misses = np.linalg.norm(local @ matrix.T - rays, axis=1)
+        kept = np.argsort(misses)[: count_majority(len(local))]
     return Model(camera.oriented(*sphere.orientation_of(matrix)))

@@ -23,6 +23,7 @@ from itertools import zip_longest
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from napari_fisheye.calibration.fit.result import degrees_between
 from napari_fisheye.geometry import Camera, Lens, sphere
 from napari_fisheye.geometry.sphere import Floats
 
@@ -94,6 +95,11 @@ class Model:
         local = np.stack([side * np.cos(around), np.cos(angle), side * np.sin(around)], axis=-1)
         pixels = self.project(local.reshape(-1, 3) @ self.rotation.T)
         return np.clip(pixels, 0, np.subtract(self.start.shape, 1))
+
+    def measure_gap(self, other: "Model", reach: float) -> float:
+        """The most degrees by which two models differ, to `reach` degrees off axis."""
+        pixels = self.field_samples(reach)
+        return float(degrees_between(other.unproject(pixels), self.unproject(pixels)).max())
 
     def camera(self, fov: float = 360.0) -> Camera:
         """The camera, whose field ends at `fov` degrees or where its lens folds."""

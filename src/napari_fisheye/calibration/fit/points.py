@@ -13,9 +13,7 @@ from napari_fisheye.calibration.fit.ambiguity import (
     PointFit,
     fit_both_mirrorings,
 )
-from napari_fisheye.calibration.fit.first_guess import (
-    FEWEST_POINTS,
-)
+from napari_fisheye.calibration.fit.first_guess import FEWEST_POINTS
 from napari_fisheye.calibration.fit.model import BASIC
 from napari_fisheye.calibration.fit.result import CameraFit
 from napari_fisheye.calibration.fit.solver import Solution
@@ -126,7 +124,9 @@ def _fit_constrained(points: Correspondences) -> PointFit:
             "are (row, column), that directions are (azimuth, elevation), and that they belong "
             "together"
         )
-    is_usable = free.settles_mirror and free.uncertainty < _UNSETTLED and free.doubt < _WILD
+    gaps = (free.best.model.measure_gap(law, points.rim(free.best)) for law in free.other_laws)
+    is_usable = free.settles_mirror and free.uncertainty < _UNSETTLED
+    is_usable = is_usable and all(gap < _WILD for gap in gaps)
     if is_usable and free.settles_center:
         return free
     held = fit_both_mirrorings(points, BASIC[1:], free.best.used)

@@ -37,7 +37,8 @@ from napari_fisheye.geometry.view import Bools, Ints
 Errors = Callable[[Model], Floats]
 _Function = Callable[[Floats], Floats]
 
-NEVER_WRONG = 1.0  # pixels
+INLIER_THRESHOLD = 1.0
+"""A point that misses by fewer pixels is never an outlier, and counts in full in a robust fit."""
 
 _BY_CHANCE = 0.002  # the significance level for dropping a point or adding a term
 _WORTHWHILE = 0.02  # the share of the cost that a term must remove, however many points there are
@@ -82,7 +83,9 @@ class Solution:
 
     def inliers(self) -> Bools:
         """Which points are not far worse than most. Best after a robust solve of many points."""
-        return self.distances <= max(4 * float(np.median(self.distances[self.used])), NEVER_WRONG)
+        return self.distances <= max(
+            4 * float(np.median(self.distances[self.used])), INLIER_THRESHOLD
+        )
 
     def uncertainty(self, reach: float, noise: float = 0.1) -> float:
         """The standard error, in degrees, of the worst direction within `reach` degrees off axis.

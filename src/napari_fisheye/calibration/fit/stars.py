@@ -242,7 +242,8 @@ def _result(
     order = order[np.argsort(pairs.stars[order], kind="stable")]
     pixels, stars = pairs.pixels[order], pairs.stars[order]
     reach = float(degrees_between(rays[order], solution.model.rotation[:, 1]).max())
-    error = max(solution.uncertainty(reach), _typical(solution.model, pixels, rays[order]))
+    misses = degrees_between(solution.model.unproject(pixels), rays[order])
+    error = max(solution.uncertainty(reach), float(np.median(misses)))
     if not error <= _WORST_ERROR:
         raise ValueError(
             f"{len(stars)} stars were found, but they leave the camera uncertain by {error:.1f}°; "
@@ -289,7 +290,3 @@ def _result(
         warnings=warnings,
         stars=pd.DataFrame(columns),
     )
-
-
-def _typical(model: Model, pixels: Floats, rays: Floats) -> float:
-    return float(np.median(degrees_between(model.unproject(pixels), rays)))

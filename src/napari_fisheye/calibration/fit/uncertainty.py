@@ -217,7 +217,7 @@ def estimate_uncertainty(
         misses = system[:, -1].reshape(misses.shape)
         samples = sample_posterior(system[:, :-1], misses, priors, noise, model.extra.size)
         bound = bound_error(lambda change: rays + slopes @ change, samples=samples)
-        gaps = [degrees_between(rival.unproject(pixels), rays).max() for rival in rivals]
+        gaps = [model.measure_gap(rival, reach) for rival in rivals]
     return float(max([_follow_law(min(_MARGIN * bound, 180), model, widest), *gaps]))
 
 

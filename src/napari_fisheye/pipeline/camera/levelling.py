@@ -62,7 +62,7 @@ def level_panorama(picture: Picture, up: Zenith) -> Picture:
 
 
 def describe_levelling(up: Zenith) -> str:
-    bound = "" if up.status == "stated" else f", with an uncertainty of {up.uncertainty:.2g}°"
+    bound = f", with an uncertainty of {up.uncertainty:.2g}°" * (up.status == "measured")
     return f"it is turned upright by {up.tilt:.1f}°, from {up.basis}{bound}"
 
 

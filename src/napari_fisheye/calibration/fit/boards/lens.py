@@ -12,7 +12,7 @@ from napari_fisheye.calibration.fit.boards.poses import Boards
 from napari_fisheye.calibration.fit.model import Model
 from napari_fisheye.calibration.fit.result import degrees_between
 from napari_fisheye.calibration.fit.rim import extend_to_rim, find_rim_angle, trace_circle
-from napari_fisheye.calibration.fit.solver import NEVER_WRONG, Solution
+from napari_fisheye.calibration.fit.solver import INLIER_THRESHOLD, Solution
 from napari_fisheye.calibration.fit.uncertainty import estimate_uncertainty
 from napari_fisheye.geometry.sphere import Floats
 from napari_fisheye.geometry.view import Bools, Ints
@@ -88,7 +88,7 @@ def fit_lens(boards: Boards, rough: Model, background: Floats) -> BoardLens:
     start = boards.rough(rough).model
     rich = (*_ALWAYS, "aspect", "k2", "k3")
     used = _select_inliers(
-        boards, solver.solve(errors, start, rich, robust=NEVER_WRONG, groups=groups)
+        boards, solver.solve(errors, start, rich, robust=INLIER_THRESHOLD, groups=groups)
     )
     camera = start.camera()
     aspect = camera.focal[0] / camera.focal[1]
@@ -121,7 +121,7 @@ def _select_inliers(boards: Boards, robust: Solution) -> Bools:
     """The corners that are not far worse than most, in the views that are not."""
     misses = boards.by_view(robust.distances)
     inliers = robust.inliers()
-    good = misses <= max(4 * float(np.median(misses)), 0.5 * NEVER_WRONG)
+    good = misses <= max(4 * float(np.median(misses)), 0.5 * INLIER_THRESHOLD)
     good &= boards.by_view(inliers.astype(float)) > 0.7
     return inliers & good[boards.owners] if good.any() else inliers
 

@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from napari_fisheye.calibration.fit import solver
 from napari_fisheye.calibration.fit.model import Model
-from napari_fisheye.calibration.fit.solver import NEVER_WRONG, Solution
+from napari_fisheye.calibration.fit.solver import INLIER_THRESHOLD, Solution
 from napari_fisheye.geometry import Camera
 from napari_fisheye.geometry.sphere import Floats
 from napari_fisheye.geometry.view import Ints
@@ -92,7 +92,7 @@ class Boards:
                 self.errors,
                 self.estimate_poses(start),
                 ROUGH,
-                robust=NEVER_WRONG,
+                robust=INLIER_THRESHOLD,
                 groups=self.owners,
             )
             start = found.model
