@@ -1,4 +1,4 @@
-"""Daytime pictures whose lens is known: real ones, and views drawn from them and from a panorama."""
+"""Daytime pictures whose lens is known: real ones, and views drawn from those and a panorama."""
 
 import io
 import math
