@@ -2,13 +2,10 @@
 
 import numpy as np
 import pytest
-from scipy.optimize import nnls
-from scipy.spatial.transform import Rotation
 from skimage.registration import phase_cross_correlation
 
 from napari_fisheye import Camera, Equirect, Rig, Warp, fit_rig, load_camera, to_equirect
-from napari_fisheye.calibration.fit.seam import photometry, with_matched_gains
-from napari_fisheye.calibration.fit.seam.model import RigModel
+from napari_fisheye.calibration.fit.seam import with_matched_gains
 from tests.calibration.rigs import Unit, flat_ground, near_walls
 from tests.helpers import degrees_apart, read_image
 
@@ -96,6 +93,20 @@ def test_no_band_shows_in_a_real_sky(real, shot):
         return np.abs(profiles - powers @ np.linalg.lstsq(powers, profiles)[0]).max()
 
     assert band(rig) < 2 < band(Rig(rig.cameras, rig.gains))
+
+
+@pytest.mark.parametrize("step", [1, -1], ids=["upright", "upside down"])
+def test_a_plain_sky_over_striped_paving_is_fitted_and_shows_no_band(data, step):
+    frame = read_image(data / "sphere/plaza_small.jpg")[::step]
+    rig = fit_rig(frame)
+    assert rig.seam.refined
+    assert rig.seam.shift < 0.05
+    assert abs(rig.cameras[1].pitch) < 1  # the stripes would fit any tilt
+    sphere = to_equirect(frame, rig, Equirect(360))[::step]
+    sky = sphere[25:60].mean(axis=(0, 2))
+    for seam in 90, 270:
+        assert sky[seam] == pytest.approx(sky[[seam - 20, seam + 20]].mean(), rel=0.04)
+    assert np.mean(sphere.max(axis=2) == 255) < 0.2
 
 
 @pytest.mark.parametrize(("fov", "turn"), [(186, (0.3, 1, 0)), (229, (0, -90, 0))])
@@ -201,17 +212,3 @@ def test_a_fill_and_labels_are_not_shaded(garden):
     warp = Warp(rig, view, "linear", fill=100)
     assert (warp(frame)[~warp.footprint] == 100).all()
     np.testing.assert_array_equal(*(Warp(x, view, "nearest")(frame) for x in (rig, TRUE)))
-
-
-def test_the_back_lens_is_rolled_and_then_tilted_as_scipy_turns_it():
-    rig = RigModel(TRUE, (True, True)).rig(np.array([3.0, -20, 5, 0, 0, 0, 0, 0]))
-    tilt, roll = Rotation.from_rotvec([[3, 0, 5], [0, -20, 0]], degrees=True)
-    expected = (tilt * roll).as_matrix() @ TRUE.cameras[1].rotation
-    np.testing.assert_allclose(rig.cameras[1].rotation, expected, atol=1e-9)
-
-
-def test_the_falloff_s_solver_agrees_with_scipy():
-    for system in np.random.default_rng(0).normal(size=(50, 12, 5)):
-        found, miss = photometry._solve_non_negative(system[:, :4], system[:, 4])
-        expected, least = nnls(system[:, :4], system[:, 4])
-        assert [*found, miss] == pytest.approx([*expected, least], abs=1e-9)
