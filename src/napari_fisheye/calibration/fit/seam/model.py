@@ -1,14 +1,16 @@
 """The numbers of a rig that its seam can tell, and those that close a given offset."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.optimize import least_squares
+from scipy.spatial.transform import Rotation
 
 from napari_fisheye.calibration.fit.seam.offsets import Offset
 from napari_fisheye.calibration.fit.seam.patches import measure_shifts
 from napari_fisheye.calibration.fit.seam.strips import compute_harmonics, rays_from_angles
+from napari_fisheye.calibration.fit.uncertainty import bound_error
 from napari_fisheye.geometry import Rig, sphere
 from napari_fisheye.geometry.sphere import Floats
 
@@ -19,7 +21,6 @@ _OPEN = 100.0  # degrees, for numbers that only the seam decides
 _EXACT = 0.002  # degrees within which an offset is closed
 _NUDGE = 0.01  # degrees, for slopes
 _STEPS = 12
-_DRAWS = 200
 _NO_OFFSET = Offset(np.zeros(3), np.zeros(3))
 
 
@@ -37,11 +38,8 @@ class RigModel:
     def rig(self, numbers: Floats) -> Rig:
         front, back = self.nominal.cameras
         x, y, z = numbers[:3].tolist()
-        # The axis of the tilt is brought to x, where a tilt is a pitch, and is then turned back.
-        to_axis = sphere.rotation_matrix(0, 0, -math.degrees(math.atan2(z, x)))
-        tilt = to_axis @ sphere.rotation_matrix(0, math.hypot(x, z), 0) @ to_axis.T
-        turn = tilt @ sphere.rotation_matrix(0, 0, y)
-        back = back.oriented(*sphere.orientation_of(turn @ back.rotation))
+        tilt, roll = Rotation.from_rotvec([[x, 0, z], [0, y, 0]], degrees=True).as_matrix()
+        back = back.oriented(*sphere.orientation_of(tilt @ roll @ back.rotation))
         return Rig(
             [
                 replace(
@@ -76,8 +74,6 @@ class RigModel:
 
     def turn_only(self, numbers: Floats) -> Rig:
         """The nominal lenses, with the back one turned to come nearest to the rig of `numbers`."""
-        from scipy.optimize import least_squares  # it is slow to import, and seldom needed
-
         pixels = self._seam_pixels(_NO_OFFSET, numbers)
         turn = least_squares(
             lambda turn: self._offset(pixels, np.pad(turn, (0, 5)))[1:4], numbers[:3], method="lm"
@@ -89,24 +85,17 @@ class RigModel:
     def uncertainty(self, numbers: Floats, covariance: Floats) -> float:
         """Degrees that bound the worst direction nine times in ten. `covariance` is an offset's."""
         pixels = self._seam_pixels(_NO_OFFSET, numbers)
-        steps = numbers + _NUDGE * np.eye(8)
-        slopes = self._slopes(pixels, numbers)
-        known = slopes.T @ np.linalg.solve(covariance, slopes) + np.diag(
-            self._spreads(numbers) ** -2
-        )
-        draws = np.random.default_rng(0).standard_normal((_DRAWS, 8))
-        draws = draws @ np.linalg.inv(np.linalg.cholesky(known))
+        slopes, prior = self._slopes(pixels, numbers), np.diag(self._spreads(numbers) ** -2)
+        known = slopes.T @ np.linalg.solve(covariance, slopes) + prior
         places = [
             np.vstack([p, c.center]) for p, c in zip(pixels, self.nominal.cameras, strict=True)
         ]
 
-        def directions(trial: Floats) -> Floats:
-            pairs = zip(self.rig(trial).cameras, places, strict=True)
-            return np.hstack([camera.rays(*place.T) for camera, place in pairs])
+        def directions(change: Floats) -> Floats:
+            pairs = zip(self.rig(numbers + change).cameras, places, strict=True)
+            return np.hstack([camera.rays(*place.T) for camera, place in pairs]).T
 
-        moves = (np.array([directions(step) for step in steps]) - directions(numbers)) / _NUDGE
-        worst = np.linalg.norm(np.tensordot(draws, moves, 1), axis=1).max(axis=1)
-        return float(np.degrees(np.quantile(worst, 0.9)))
+        return bound_error(directions, np.linalg.inv(known))
 
     def _spreads(self, numbers: Floats) -> Floats:
         """How far each number is expected to lie from 0.
