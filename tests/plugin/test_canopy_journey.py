@@ -38,6 +38,8 @@ def test_a_survey_reaches_the_leaf_area_that_hemispher_published(screen, data, t
     screen.click("tab Fisheye", "Corrections")
     switch_linearize()
     screen.click("Cover")
+    screen.wait_for(at_rest_with("half of the sky's level"))
+    screen.click("Otsu")
     screen.wait_for(at_rest_with("leaf area index 3.67"))
     switch_linearize()
     screen.wait_for(at_rest_with("leaf area index 3.08"))

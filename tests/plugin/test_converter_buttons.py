@@ -182,7 +182,7 @@ def test_one_linearize_box_serves_the_panorama_and_the_measurement(
     user.press(compare, "measure_header")
     user.set(compare, threshold=100)
     user.set(converter, linearize=True)
-    assert control(compare, "otsu").native.isChecked()  # 100 means something else on the new scale
+    assert control(compare, "auto").native.isChecked()  # 100 means something else on the new scale
     user.press(compare, "per_ring")
     assert table()["mean"][0] == pytest.approx(255 * 0.2159, abs=0.1)  # by the sRGB formula
     assert control(compare, "linear").native.isHidden()

@@ -25,21 +25,42 @@ def results(user):
     return user.viewer.window.dock_widgets[NAME]
 
 
-def test_cover_starts_from_otsu_and_follows_the_threshold(user, converter, compare):
+def test_cover_starts_from_auto_and_follows_the_threshold(user, converter, compare):
     blue = np.select([ZENITH_ANGLE < 30, ZENITH_ANGLE < 60], [240, 180], 20)
     image = np.dstack([255 - blue, blue * 0, blue]).astype(np.uint8)
     user.converted(converter, image, name="canopy", metadata={"camera": SKY})
     user.set(compare, rings=3)
     user.press(compare, "cover")
     assert results(user).frame["mean"].tolist() == pytest.approx([1, 1, 0], abs=0.01)
-    assert control(results(user), "title").value.startswith("canopy: gap fraction from blue above")
+    title = control(results(user), "title").value
+    assert title.startswith("canopy: gap fraction from blue above half of the sky's level")
+    # The rings end at 30, 60 and 90 degrees from the zenith.
+    canopy = user.viewer.layers["canopy"]
+    ends = [canopy.world_to_data(end) for end in lines_in(user.viewer, "#ffe14d")[::20, 0]]
+    assert set(np.round(90 - SKY.to_lonlat(*np.transpose(ends))[1])) == {0, 30, 60, 90}
     assert "gap fraction" in results(user).table.model()._heads
     user.set(compare, threshold=200)
     np.testing.assert_array_equal(user.viewer.layers["canopy mask"].data, ZENITH_ANGLE < 30)
     assert results(user).frame["mean"].tolist() == pytest.approx([1, 0, 0], abs=0.01)
     assert "Openness 13." in control(results(user), "title").value  # 1 - cos(30 degrees)
     user.set(compare, channel="red")
+    user.press(compare, "otsu")
     assert results(user).frame["mean"].tolist() == pytest.approx([0, 0, 1], abs=0.01)
+
+
+def test_each_photograph_of_a_survey_may_have_its_own_threshold(user, converter, compare):
+    image = np.select([ZENITH_ANGLE < 30, ZENITH_ANGLE < 60], [240, 180], 20).astype(np.uint8)
+    for number, name in enumerate("ab"):
+        keywords = {"name": name, "translate": (900 * number, 0), "metadata": {"camera": SKY}}
+        user.converted(converter, image.copy(), **keywords)
+    user.set(compare, all_images=True, mask=True, threshold=100)
+    user.set(compare, own_threshold=True, threshold=200)
+    user.press(compare, "cover")
+    table = results(user).frame
+    assert table[["file", "threshold"]].to_numpy().tolist() == [["a", 100], ["b", 200]]
+    assert table["openness"].tolist() == pytest.approx([0.5, 0.134], abs=0.01)  # 1 - cos
+    user.set(compare, own_threshold=False)
+    assert results(user).frame["threshold"].tolist() == [100, 100]
 
 
 def test_the_image_follows_the_active_source(user, converter, compare, notices):

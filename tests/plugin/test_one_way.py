@@ -112,7 +112,8 @@ def test_all_ways_measure_alike(user, compare, night):
     flags += ["--rings", "0,25,50,75", "--sectors", 4, "--overwrite"]
     for button, controls, asked in [
         ("per_ring", {}, {}),
-        ("cover", {}, {"threshold": "otsu"}),
+        ("cover", {}, {"threshold": "auto"}),
+        ("otsu", {}, {"threshold": "otsu"}),
         ("cover", {"answer": "cover", "threshold": 2001}, {"threshold": 2001, "cover": True}),
     ]:
         assert run("measure", *flags, "-o", "command.csv", *as_flags(asked))[0] == 0

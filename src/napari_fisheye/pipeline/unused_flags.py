@@ -61,6 +61,8 @@ def list_reasons(flags: Flags, picture: Picture, conversion: Conversion) -> Iter
         if flags.get("dual") is False:
             yield "its camera file holds several lenses", ("dual",)
         yield "each of its two lenses has its own circle", tuple(CIRCLE.flags)
+    if not (resolved.calibration.method or resolved.calibration.warnings):
+        yield "its lenses are given, or are a stereo pair", ("calibrate",)
     if resolved.calibration.up is None:
         yield "its camera has a measured up already", ("level",)
     if "roll" in flags and (

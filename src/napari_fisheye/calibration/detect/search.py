@@ -45,6 +45,8 @@ _GLOW = 0.1  # an outline that is larger than such a rim by this share follows t
 _OFF_MIDDLE = 0.2  # of its radius; a horizon or an arch is seldom so well centred
 _FAR_CORNER = 1.5  # radii from the centre; a scene is seldom plain so far beyond an edge
 
+_NEARLY_SQUARE = 0.02  # a rim cannot overrule a tag that is this near to square pixels
+
 # Rivals of the best rim.
 _OTHER_CIRCLE = 0.02  # of the radius; nearer circles are the same rim
 _NEARLY_AS_GOOD = 0.7  # of the best merit
@@ -100,8 +102,18 @@ def detect_circle(image: Any, rgb: bool | None = None, *, pixel_aspect: float = 
     """
     picture = as_picture(image, rgb=rgb)
     pixel_aspect = checks.number("pixel_aspect", pixel_aspect, 0.1, 10)
-    aspect = picture.pixel_aspect if pixel_aspect == 1 else pixel_aspect
-    return detect_in_frames(frames.sample(picture), aspect)
+    planes = frames.sample(picture)
+    aspect = choose_aspect(picture.pixel_aspect, planes) if pixel_aspect == 1 else pixel_aspect
+    return detect_in_frames(planes, aspect)
+
+
+def choose_aspect(tagged: float, planes: np.ndarray) -> float:
+    """A tag's pixel aspect, or 1. A clear rim decides, and else the outline of the scene."""
+    if abs(tagged - 1) < _NEARLY_SQUARE:
+        return tagged
+    shown = estimate_aspect(planes) or tagged
+    aspects = sorted((tagged, 1.0), key=lambda aspect: abs(math.log(aspect / shown)))
+    return next((x for x in aspects if detect_in_frames(planes, x).confident), aspects[0])
 
 
 def detect_in_frames(planes: np.ndarray, pixel_aspect: float, full_frame: bool = True) -> Circle:

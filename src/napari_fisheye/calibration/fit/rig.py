@@ -18,6 +18,7 @@ from napari_fisheye.calibration.fit.seam import alignment, with_matched_gains
 from napari_fisheye.calibration.fit.seam.model import RigModel
 from napari_fisheye.geometry import Camera, Rig, SeamFit, checks, sphere
 from napari_fisheye.geometry.origin import PARTS, Origin
+from napari_fisheye.io.inputs import as_picture
 
 NOMINAL_FOV = 195.0
 
@@ -88,7 +89,13 @@ def fit_rig(
     """
     hold_fov = checks.flag("hold_fov", hold_fov)
     planes, parts = _join(image)
-    lenses = find_lenses(planes, fov, projection, cameras, parts=parts)
+    is_open = parts and cameras is None and projection == "equidistant" and not hold_fov
+    factory = [x for part in image for x in as_picture(part).factory_lenses] if is_open else []
+    if len(factory) == 2 and (origin := factory[0].origin):
+        lenses = find_lenses(planes, fov, projection, factory, parts=parts)
+        lenses = lenses._replace(evidence=origin.detail)
+    else:
+        lenses = find_lenses(planes, fov, projection, cameras, parts=parts)
     rig = fit_seam(lenses, planes, hold_fov=hold_fov, is_fov_stated=fov != NOMINAL_FOV)
     return with_matched_gains(rig, planes)
 

@@ -146,7 +146,7 @@ def _layout_of(picture: Picture) -> Hashable:
     """Pictures with the same layout have their circle in the same place."""
     return (
         picture.frame_shape, picture.pixel_aspect, picture.rows_bottom_up,
-        picture.dual, picture.parts, is_panorama(picture),
+        picture.dual, picture.parts, picture.factory_lenses, is_panorama(picture),
     )  # fmt: skip
 
 

@@ -1,6 +1,5 @@
 """A camera of which only the image circle is known."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +10,6 @@ from napari_fisheye.pipeline.camera.evidence import sample_picture
 from napari_fisheye.pipeline.camera.request import NO_CIRCLE, CameraRequest
 from napari_fisheye.pipeline.camera.result import Calibration
 
-_ROUND = 0.02  # a rim cannot overrule a tag that is this near to square pixels
 _ROUND_RIM = "its image circle is round, so the tag that makes its pixels oblong is not used"
 
 
@@ -25,12 +23,12 @@ def assume_circle(picture: Picture) -> Calibration:
 
 def find_circle(picture: Picture, sample: np.ndarray) -> Calibration:
     """The factory's lens, or an equidistant one whose 180 degrees fill the frames' circle."""
-    from napari_fisheye.calibration.detect.search import detect_in_frames
+    from napari_fisheye.calibration.detect.search import choose_aspect, detect_in_frames
 
     if picture.factory_lenses and not picture.parts:
         (lens,) = picture.factory_lenses
         return Calibration(lens.oriented(0, 0, 0), lens.origin, circle="found")
-    aspect = _choose_aspect(picture.pixel_aspect, sample)
+    aspect = choose_aspect(picture.pixel_aspect, sample)
     notes = (_ROUND_RIM,) * (aspect != picture.pixel_aspect)
     circle = detect_in_frames(sample, aspect)
     camera = _fill_circle(replace(picture, pixel_aspect=aspect), circle.center, circle.radius)
@@ -50,7 +48,9 @@ def settle_aspect(picture: Picture) -> Picture:
     """The picture with square pixels, if its tag makes them oblong but its circle is round."""
     if picture.pixel_aspect == 1:
         return picture
-    aspect = _choose_aspect(picture.pixel_aspect, sample_picture(picture))
+    from napari_fisheye.calibration.detect.search import choose_aspect
+
+    aspect = choose_aspect(picture.pixel_aspect, sample_picture(picture))
     return replace(picture, pixel_aspect=aspect)
 
 
@@ -63,17 +63,6 @@ def apply_circle(request: CameraRequest, calibration: Calibration) -> Calibratio
     row, col, radius = (b if a is None else a for a, b in zip(request.circle, own, strict=True))
     camera = camera.in_circle((row, col), radius)
     return replace(calibration.change_by_hand(), camera=camera, scale_known=False, circle="given")
-
-
-def _choose_aspect(tagged: float, sample: np.ndarray) -> float:
-    """The tag's pixel aspect, or 1. A clear rim decides, and else the outline of the scene."""
-    from napari_fisheye.calibration.detect.search import detect_in_frames, estimate_aspect
-
-    if abs(tagged - 1) < _ROUND:
-        return tagged
-    shown = estimate_aspect(sample) or tagged
-    aspects = sorted((tagged, 1.0), key=lambda aspect: abs(math.log(aspect / shown)))
-    return next((x for x in aspects if detect_in_frames(sample, x).confident), aspects[0])
 
 
 def _fill_circle(picture: Picture, center: tuple[float, float], radius: float) -> Camera:

@@ -34,7 +34,8 @@ def resolve_camera(
         if needs_rig:
             return evidence.find_in_frames(partial(_find_rig, request, picture), _RIG_FIT)
         if request.calibrate:
-            return fits.fit_picture(evidence.series(), request, evidence.progress)
+            series = circle.settle_aspect(evidence.series())
+            return fits.fit_picture(series, request, evidence.progress)
         return _find_circle(evidence)
 
     found: Calibration | None

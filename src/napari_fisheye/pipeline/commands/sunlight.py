@@ -62,7 +62,8 @@ def measure_sunlight(
     >>> import numpy as np
     >>> from napari_fisheye import measure_sunlight
     >>> open_sky = np.ones((90, 90), bool)
-    >>> table = measure_sunlight(open_sky, site=(0, 0), north=0, radius=45, fov=180, threshold=0.5)
+    >>> camera = {"mount": "up", "north": 0, "radius": 45, "fov": 180}
+    >>> table = measure_sunlight(open_sky, site=(0, 0), threshold=0.5, **camera)
     >>> round(float(table["sun_hours"].mean()))  # on the equator, every day is as long
     12
     """

@@ -288,10 +288,16 @@ class ThresholdMask:
         if theirs not in (None, self.linearize):
             with self._linearize.changed.blocked():
                 self._linearize.value = theirs
+            self._reset_values()
+
+    def _reset_values(self) -> None:
+        """A value means something else on another scale, but a method does not."""
+        if any(isinstance(x, float) for x in (self._shared, *self._own.values())):
             self._reset_threshold()
+        self.changed.emit()
 
     def _on_linearize(self) -> None:
-        self._reset_threshold()
+        self._reset_values()
         self._show_if_shown()
 
     def _on_level(self) -> None:
