@@ -1,6 +1,7 @@
 """`convert` and its kin give what the command gives."""
 
 import warnings
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -28,6 +29,7 @@ from napari_fisheye import (
     to_equirect,
     write,
 )  # fmt: skip
+from napari_fisheye.geometry.origin import Origin
 from tests.commands import discs, run, write_discs
 
 UP = Camera.from_circle((100, 130), center=(48, 70), radius=40, yaw=180, pitch=90)
@@ -189,3 +191,15 @@ def test_one_or_two_channels_stay_on_the_last_axis(channels, lazy):
     assert detect_circle(image).center == pytest.approx((48, 70), abs=0.5)
     write("saved.tif", result.data, result.view)
     np.testing.assert_array_equal(read("saved.tif").data, to_equirect(planes, UP).squeeze())
+
+
+def test_a_keogram_of_two_cameras_claims_no_more_than_each_of_them(frames):
+    def merge(*origins):
+        for path, origin in zip(frames, origins, strict=False):
+            replace(UP, origin=origin).save(path.with_suffix(".fisheye.json"))
+        with warnings.catch_warnings(action="ignore"):
+            return make_keogram(frames[:2]).origin
+
+    told = Origin("fit", "edges", assumed=(), stated=("north",))
+    assert merge(told, Origin("fit", "stars", assumed=())).measured == ("lens", "up")
+    assert merge(Origin("fit", "edges", assumed=("north",)), Origin("file", "old")).measured == ()

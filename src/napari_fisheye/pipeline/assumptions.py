@@ -1,9 +1,10 @@
-"""The line that tells what a result takes for granted, and how to give that."""
+"""What a result takes for granted, and the line that tells how to give that."""
 
+from collections.abc import Collection
 from typing import TYPE_CHECKING
 
 from napari_fisheye.geometry.geogrid import GeoGrid
-from napari_fisheye.geometry.origin import Origin
+from napari_fisheye.geometry.origin import PARTS, Origin
 from napari_fisheye.pipeline.conversion import Conversion
 from napari_fisheye.pipeline.report import Remark, as_doubts
 
@@ -44,6 +45,22 @@ def describe_for_view(conversion: Conversion) -> str:
     elif is_absolute and "north" in origin.assumed:
         clauses.append("north is only assumed; use --north")
     return "; ".join(clauses)
+
+
+def merge_origins(origins: Collection[Origin | None], detail: str) -> Origin:
+    """What is true of the worst of several cameras."""
+    known = [origin or Origin("file", "") for origin in origins]
+    bounds = [origin.uncertainty for origin in known]
+    assumed = {part for origin in known for part in origin.assumed or ()}
+    is_recorded = assumed == set(PARTS) or all(origin.assumed is not None for origin in known)
+    return Origin(
+        "file",
+        detail,
+        assumed=tuple(assumed) if is_recorded else None,
+        stated=tuple({part for origin in known for part in origin.stated} - assumed),
+        uncertainty=None if None in bounds else max(filter(None, bounds), default=0),
+        doubts=tuple(doubt for origin in known for doubt in origin.doubts),
+    )
 
 
 def _has_unknown_pose(origin: Origin | None) -> bool:

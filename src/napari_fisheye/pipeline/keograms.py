@@ -16,12 +16,13 @@ from napari_fisheye._utils.progress import Progress
 from napari_fisheye.analysis.keogram import Keogram, SkyLine
 from napari_fisheye.analysis.measure.subject import Subject
 from napari_fisheye.geometry import Camera, checks
-from napari_fisheye.geometry.origin import PARTS, Origin
+from napari_fisheye.geometry.origin import Origin
 from napari_fisheye.io import Picture, Stack, formats
 from napari_fisheye.io.errors import attribute_errors_to
 from napari_fisheye.io.files import PathLike
 from napari_fisheye.io.picture import Encoding
 from napari_fisheye.io.runner import Runner, Writer
+from napari_fisheye.pipeline.assumptions import merge_origins
 
 _MOST_TIMES_IN_JPEG = 1500  # its tags hold 64 kB
 _SAME_SITE = 0.01  # degrees, or about a kilometre; a receiver's readings wander far less
@@ -86,13 +87,16 @@ class KeogramBuilder:
             notes = [f"{self._without_times.paths[0]} has no time, so all frames keep their order"]
         if times:
             data = data[:, sorted(range(len(times)), key=times.__getitem__)]
+        origin, *others = self._origins
+        if others:
+            origin = merge_origins(self._origins, f"{len(self._origins)} cameras")
         return replace(
             describe_keogram(self._earliest, data),
             list_times=sorted(times).copy if times else None,
             notes=tuple(notes),
             angles=_build_line(self._earliest.view, self._azimuth, len(data)).angles,
             azimuth=self._azimuth,
-            camera_origin=_merge_origins(list(self._origins)),
+            camera_origin=origin,
         )
 
     def _check_site(self, picture: Picture) -> None:
@@ -122,23 +126,6 @@ def describe_keogram(subject: Subject, data: np.ndarray) -> Keogram:
         is_linear=picture.is_linear or applied.linearize,
         corrections=tuple(done for done in subject.corrections if done.plain()),
         source_encoding=encoding,
-    )
-
-
-def _merge_origins(origins: list[Origin | None]) -> Origin | None:
-    """What is true of the worst of several cameras."""
-    known = [origin for origin in origins if origin]
-    if len(origins) == 1 or not known:
-        return origins[0]
-    assumed = tuple(part for part in PARTS if any(part in (x.assumed or ()) for x in known))
-    is_recorded = all(origin and origin.assumed is not None for origin in origins)
-    bounds = [origin.uncertainty for origin in origins if origin and origin.uncertainty is not None]
-    return Origin(
-        "file",
-        f"{len(origins)} cameras",
-        assumed=assumed if assumed or is_recorded else None,
-        uncertainty=max(bounds) if len(bounds) == len(origins) else None,
-        doubts=tuple(doubt for origin in known for doubt in origin.doubts),
     )
 
 

@@ -14,9 +14,9 @@ import numpy as np
 from napari_fisheye.geometry import Camera, Equirect, Rig, View
 from napari_fisheye.geometry.cylinder import Cylinder
 from napari_fisheye.geometry.earth import measure_distance_km
-from napari_fisheye.geometry.origin import PARTS, Origin
 from napari_fisheye.io import Axis, FileError, Picture, Stack, listing
 from napari_fisheye.io.metadata.recipe import Recipe
+from napari_fisheye.pipeline.assumptions import merge_origins
 from napari_fisheye.pipeline.batch.run import Part
 from napari_fisheye.pipeline.camera import beside
 from napari_fisheye.pipeline.conversion import find_source_camera
@@ -153,20 +153,10 @@ def _choose_recorded_camera(results: Sequence[Picture]) -> Camera | Rig | None:
     cameras = [result.camera for result in results]
     if cameras[0] is None or len(set(cameras)) == 1:
         return cameras[0]
-    origins = [result.origin or Origin("file", "") for result in results]
-    bounds = [origin.uncertainty for origin in origins]
-    assumed = {part for origin in origins for part in origin.assumed or ()}
-    is_known = assumed == set(PARTS) or all(origin.assumed is not None for origin in origins)
+    detail = f"{len(set(cameras))} cameras, each for its own frames"
+    origin = merge_origins([result.origin for result in results], detail)
     doubt = "only the first frame's camera is recorded, and the others may have seen less"
-    origin = Origin(
-        "file",
-        f"{len(set(cameras))} cameras, each for its own frames",
-        assumed=tuple(assumed) if is_known else None,
-        stated=tuple({part for origin in origins for part in origin.stated} - assumed),
-        uncertainty=None if None in bounds else max(filter(None, bounds), default=0),
-        doubts=(doubt, *(text for origin in origins for text in origin.doubts)),
-    )
-    return replace(cameras[0], origin=origin)
+    return replace(cameras[0], origin=replace(origin, doubts=(doubt, *origin.doubts)))
 
 
 def _shape_of_a_file(part: Part, result: Picture) -> tuple[int, ...]:
