@@ -16,6 +16,7 @@ from napari_fisheye._utils.progress import Progress
 from napari_fisheye.analysis.keogram import Keogram, SkyLine
 from napari_fisheye.analysis.measure.subject import Subject
 from napari_fisheye.geometry import Camera, checks
+from napari_fisheye.geometry.earth import measure_distance_km
 from napari_fisheye.geometry.origin import Origin
 from napari_fisheye.io import Picture, Stack, formats
 from napari_fisheye.io.errors import attribute_errors_to
@@ -25,7 +26,7 @@ from napari_fisheye.io.runner import Runner, Writer
 from napari_fisheye.pipeline.assumptions import merge_origins
 
 _MOST_TIMES_IN_JPEG = 1500  # its tags hold 64 kB
-_SAME_SITE = 0.01  # degrees, or about a kilometre; a receiver's readings wander far less
+_SAME_SITE_KM = 1.1  # a receiver's readings wander far less
 
 
 class KeogramBuilder:
@@ -102,8 +103,7 @@ class KeogramBuilder:
     def _check_site(self, picture: Picture) -> None:
         if not (self._located and (own := picture.site) and (theirs := self._located.site)):
             return
-        east = ((own[1] - theirs[1] + 180) % 360 - 180) * np.cos(np.radians(own[0]))
-        if np.hypot(own[0] - theirs[0], east) > _SAME_SITE:
+        if measure_distance_km(own, theirs) > _SAME_SITE_KM:
             with attribute_errors_to(picture.paths[0]):
                 raise ValueError(
                     f"its site is {own[0]:g}, {own[1]:g}, but that of {self._located.paths[0]} is "
