@@ -1,9 +1,10 @@
 """Some of a picture's frames, with their times."""
 
+import threading
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import datetime
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -37,6 +38,17 @@ def thin(picture: Picture, every: int, first_axis: int = 0) -> tuple[Picture, np
         video=None,
     )
     return thinned, kept
+
+
+def keep_last_frame(stack: Stack) -> Stack:
+    """The latest frame stays in memory, and threads that want it together read it only once."""
+    cached, lock = lru_cache(maxsize=1)(stack.read), threading.Lock()
+
+    def read(index: int) -> np.ndarray:
+        with lock:
+            return cached(index)
+
+    return replace(stack, read=read)
 
 
 def as_still(picture: Picture, index: int, frame: np.ndarray, time: datetime | None) -> Picture:

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -41,12 +41,9 @@ def open_source(source: Any, options: Options, report: Report) -> Picture:
 
 def keep_lone_frame(picture: Picture) -> Picture:
     """A single frame stays in memory once it is read, so that a second look costs nothing."""
-    stack = picture.stack
-    return (
-        replace(picture, stack=replace(stack, read=cache(stack.read)))
-        if len(stack) == 1
-        else picture
-    )
+    if len(picture.stack) > 1:
+        return picture
+    return replace(picture, stack=frame_ranges.keep_last_frame(picture.stack))
 
 
 def collect_notes(names: Iterable[str | Path | None]) -> Iterator[str]:

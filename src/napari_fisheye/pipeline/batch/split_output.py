@@ -93,7 +93,7 @@ def write_stacks(outputs: Sequence[Output], runner: Runner) -> list[str]:
     if runner.files_at_once or len(outputs) == 1:  # a cluster's workers share no frames
         return [note for output in outputs for note in _write_stack(output, runner)]
     source = _steps_of(outputs[0].result)[0]
-    shared, barrier = replace(source, read=_LastFrame(source)), threading.Barrier(len(outputs))
+    shared, barrier = frame_ranges.keep_last_frame(source), threading.Barrier(len(outputs))
 
     def write(output: Output) -> list[str]:
         warp, result = _steps_of(output.result)[1], output.result
@@ -119,20 +119,6 @@ def _write_stack(output: Output, runner: Runner) -> list[str]:
         colmap.write_mask(output.path, _find_footprint(np.zeros(result.frame_shape, bool), warp))
     result = replace(result, stack=result.stack.with_error_path(output.source))
     return [f"{output.path}: {note}" for note in io.write(output.path, result, runner)]
-
-
-class _LastFrame:
-    """Reads a stack, and keeps the latest frame for the other threads that want it."""
-
-    def __init__(self, stack: Stack) -> None:
-        self._stack, self._lock = stack, threading.Lock()
-        self._kept: dict[int, np.ndarray] = {}
-
-    def __call__(self, index: int) -> np.ndarray:
-        with self._lock:
-            if index not in self._kept:
-                self._kept = {index: self._stack.read(index)}
-            return self._kept[index]
 
 
 class _InStep(Runner):
