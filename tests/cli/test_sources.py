@@ -25,7 +25,7 @@ def convert(arguments):
 
 def hints_on(path):
     picture = io.read(path)
-    return " ".join(find_hints(picture, picture.stack.read(0), Options()))
+    return " ".join(find_hints(picture, Options()))
 
 
 @pytest.mark.parametrize(("kind", "view"), [("equirect", Equirect(120)), ("cubemap", Cubemap(30))])

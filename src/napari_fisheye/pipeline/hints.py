@@ -21,14 +21,11 @@ PANORAMA_HINT = (
 )
 
 
-def needs_a_look(picture: Picture, options: Options) -> bool:
-    """Whether `find_hints` could have anything to say."""
-    return _may_be_panorama(picture, options) or _may_be_labels(picture, options)
-
-
-def find_hints(picture: Picture, frame: np.ndarray, options: Options) -> list[str]:
-    """What to tell the user of a picture, given one of its frames."""
-    hints = []
+def find_hints(picture: Picture, options: Options) -> list[str]:
+    """What to tell the user of a picture. Its first frame is read only if there may be a hint."""
+    if not (_may_be_panorama(picture, options) or _may_be_labels(picture, options)):
+        return []
+    frame, hints = picture.stack.read(0), []
     if seems_panorama(picture, frame, options):
         hints.append(PANORAMA_HINT)
     if _may_be_labels(picture, options) and _looks_like_labels(frame):

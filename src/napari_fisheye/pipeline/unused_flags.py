@@ -71,7 +71,7 @@ def list_reasons(flags: Flags, picture: Picture, conversion: Conversion) -> Iter
         yield "--roll turns the camera in its place", ("north",)
 
 
-def list_view_reasons(flags: Flags, picture: Picture, conversion: Conversion) -> Iterator[Unused]:
+def list_view_reasons(flags: Flags, conversion: Conversion) -> Iterator[Unused]:
     """Those that hold for a conversion."""
     if conversion.source == conversion.target:
         yield "its pixels are in that view already, and are only copied", ("interpolation", "fill")

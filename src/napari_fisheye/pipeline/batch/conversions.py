@@ -106,10 +106,7 @@ class Conversions:
                 picture = _fit_depth(picture, whole, job.output, options)
             is_first = conversion.source not in self._looked_at
             self._looked_at.add(conversion.source)
-            wants_a_look = (is_first or is_at_hand) and hints.needs_a_look(picture, options)
-            found = (
-                hints.find_hints(picture, picture.stack.read(0), options) if wants_a_look else []
-            )
+            found = hints.find_hints(picture, options) if is_first or is_at_hand else []
         if options.reading.as_labels:
             for_labels = conversion.for_labels().options.with_settings(fill=options.output.fill)
             conversion = replace(conversion, options=for_labels)
@@ -156,7 +153,7 @@ class Conversions:
         batch.report.tell(as_notes(ending.notes))
         for part, _, found in ending.parts:
             shots, picture, conversion = part
-            reasons = [*unused_flags.list_view_reasons(flags, picture, conversion)]
+            reasons = [*unused_flags.list_view_reasons(flags, conversion)]
             if len(batch.shots) == 1 and not picture.stack.leading:
                 reasons.append(("it is one frame", ("every", "stills")))
             if conversion.camera is None and not is_given(

@@ -93,13 +93,14 @@ def merge(parts: Sequence[Part], path: Path | None) -> Picture:
     places = [(n, k * count + frame) for _, n, k in sorted(files) for frame in range(count)]
     frames = _MergedFrames(parts, path, np.array(places))
     axes = first.axes[len(first.axes) - len(leading) :]
+    getters = [result.list_times or partial(list, result.times or ()) for result in results]
     return replace(
         first,
         stack=replace(first.stack, read=frames, leading=(len(files), *leading)),
         paths=tuple(path for result in results for path in result.paths),
         camera=_choose_recorded_camera(results),
         axes=(Axis(), *axes) if axes else (),
-        list_times=partial(_merge_times, [_times_getter(result) for result in results], places),
+        list_times=partial(_merge_times, getters, places),
         cards="",
         video=None,
         recipe=Recipe.of(
@@ -161,10 +162,6 @@ def _choose_recorded_camera(results: Sequence[Picture]) -> Camera | Rig | None:
 
 def _shape_of_a_file(part: Part, result: Picture) -> tuple[int, ...]:
     return result.stack.shape[len(part.shots) > 1 :]
-
-
-def _times_getter(result: Picture) -> Callable[[], Sequence[datetime] | None]:
-    return result.list_times or partial(list, result.times or ())
 
 
 def _merge_times(

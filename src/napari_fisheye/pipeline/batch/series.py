@@ -12,7 +12,7 @@ from napari_fisheye._utils.progress import Progress
 from napari_fisheye.analysis.measure.subject import Subject
 from napari_fisheye.geometry import View
 from napari_fisheye.geometry.view import check_view
-from napari_fisheye.io import FileError, Stack
+from napari_fisheye.io import Stack
 from napari_fisheye.io.runner import Runner
 from napari_fisheye.pipeline.batch.run import Batch, Part
 from napari_fisheye.pipeline.camera import beside
@@ -52,8 +52,6 @@ def reduce_series(
     """
 
     def work(shot: Shot, runner: Runner) -> Any:
-        if shot.fault:
-            raise FileError(f"{shot[0]}: {shot.fault}")
         with shot.blame():
             picture = batch.cameras.apply_observation(open_shots([shot], batch.options))
             conversion = batch.cameras.resolve(picture)
