@@ -5,21 +5,11 @@ from dataclasses import replace
 from napari.layers import Layer
 
 from napari_fisheye.analysis.measure.subject import Subject
-from napari_fisheye.geometry import View
 from napari_fisheye.pipeline.conversion import Conversion, resolve
 from napari_fisheye.pipeline.measurement import prepare_subject
 from napari_fisheye.pipeline.options import Options
 from napari_fisheye.plugin.layers.info import get_frame_shape, get_info, get_picture, read_camera
-from napari_fisheye.plugin.layers.scene import Scene
-
-
-def settle_view(scene: Scene, layer: Layer) -> View:
-    """A preview is completed first, since its pixels are not the ones that will stay."""
-    if get_info(layer).complete:
-        layer.as_layer_data_tuple()
-    if (view := scene.view_for(layer)) is None:
-        raise ValueError(f"{layer.name} has no camera; convert it first.")
-    return view
+from napari_fisheye.plugin.layers.scene import Scene, settle_view
 
 
 def read_linearize(scene: Scene, layer: Layer) -> bool | None:

@@ -22,7 +22,7 @@ class LivePanorama(LiveResult):
     @property
     def has_begun(self) -> bool:
         """Whether a panorama has been asked for, so that changes are to be followed."""
-        return bool(self._conversion or get_info(self.source).conversion)
+        return bool(self.conversion or get_info(self.source).conversion)
 
     def preview(self, conversion: Conversion) -> None:
         self._remember_results()

@@ -50,18 +50,14 @@ class LiveResult:
         self._scene, self.source, self.role, self.converting = scene, source, role, Worker()
         self._preview_worker, self._previewer = Worker(own_thread=True), Previewer()
         self._pictures: WeakKeyDictionary[Layer, tuple[object, Picture]] = WeakKeyDictionary()
-        self._conversion: Conversion | None = None
+        self.conversion: Conversion | None = None
+        """The one that was last asked for."""
         self._waiting = False
         self._rest = make_debounce_timer(self._convert, _REST_MILLISECONDS)
 
     @property
     def is_busy(self) -> bool:
         return self._rest.isActive() or any((self.converting.status, self._preview_worker.status))
-
-    @property
-    def conversion(self) -> Conversion | None:
-        """The one that was last asked for."""
-        return self._conversion
 
     @property
     def layers(self) -> list[Layer]:
@@ -113,7 +109,7 @@ class LiveResult:
         return list_channels(self.source, self._scene.viewer.layers)
 
     def _ask_for(self, conversion: Conversion) -> None:
-        self._conversion = conversion
+        self.conversion = conversion
         _all.add(self)
         # Another channel of the same image may still be at work with older settings.
         for other in list(_all):
@@ -134,8 +130,8 @@ class LiveResult:
         ]
 
     def _start_preview(self) -> None:
-        assert self._conversion is not None
-        conversion, sources = self._conversion, self._sources
+        assert self.conversion is not None
+        conversion, sources = self.conversion, self._sources
         channels = self._channels(conversion, sources)
         zoom = self._scene.viewer.scene.camera.zoom
         width = zoom * placement.choose_size(get_box(self.source), conversion.target)[1]
@@ -159,9 +155,9 @@ class LiveResult:
             self._start_preview()
 
     def _convert(self) -> None:
-        assert self._conversion is not None
+        assert self.conversion is not None
         self._rest.stop()
-        conversion, sources = self._conversion, self._sources
+        conversion, sources = self.conversion, self._sources
         channels = self._channels(conversion, sources)
 
         def work(progress: Progress) -> list[Result]:

@@ -327,6 +327,15 @@ class Scene:
                 setattr(child, event.type, getattr(event.source, event.type))
 
 
+def settle_view(scene: Scene, layer: Layer) -> View:
+    """A preview is completed first, since its pixels are not the ones that will stay."""
+    if get_info(layer).complete:
+        layer.as_layer_data_tuple()
+    if (view := scene.view_for(layer)) is None:
+        raise ValueError(f"{layer.name} has no camera; convert it first.")
+    return view
+
+
 def put(layer: Layer, matrix: Floats) -> None:
     """Give a layer this `plane_matrix`. Its affine takes what scale and translate cannot do."""
     if _lies_at(layer, matrix):

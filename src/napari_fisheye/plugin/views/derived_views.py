@@ -15,7 +15,7 @@ from napari_fisheye.plugin.layers.dependents import get_basis
 from napari_fisheye.plugin.layers.info import get_info, read_camera
 from napari_fisheye.plugin.layers.live_result import LiveResult
 from napari_fisheye.plugin.layers.results import PANORAMA, Result
-from napari_fisheye.plugin.layers.scene import Scene
+from napari_fisheye.plugin.layers.scene import Scene, settle_view
 from napari_fisheye.plugin.qt.background import Worker
 
 FLAT, LEVEL = TARGETS["rectilinear"].title, "level panorama"
@@ -42,11 +42,7 @@ class DerivedView(LiveResult):
 
     def _resolve(self, output: OutputOptions) -> Conversion:
         scene, image = self._scene, self.source
-        if get_info(image).complete:
-            image.as_layer_data_tuple()  # a preview's pixels are not the ones that will stay
-        source, picture, own = scene.view_for(image), self.picture(), get_info(image).conversion
-        if source is None:
-            raise ValueError(f"{image.name} has no camera yet; convert it first.")
+        source, picture, own = settle_view(scene, image), self.picture(), get_info(image).conversion
         if self.up is not None:
             return resolve(Options(output=output).with_settings(up=self.up), picture)
         of_root, mount = get_info(scene.root_of(image)).conversion, scene.mount_of(image)
@@ -63,7 +59,7 @@ class DerivedView(LiveResult):
         super()._show_channel(conversion, source, result, sources)
         layer = self._scene.find_result(source, self.role)
         # An earlier conversion may arrive first, and it says nothing about the last basis.
-        if layer is not None and conversion is self._conversion:
+        if layer is not None and conversion is self.conversion:
             root, remake = self._scene.root_of(source), partial(self._remake, source)
             self._scene.dependents.track(layer, root, self._basis, remake)
         if layer is not None and self.is_awaited:
