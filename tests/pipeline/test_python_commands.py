@@ -203,3 +203,10 @@ def test_a_keogram_of_two_cameras_claims_no_more_than_each_of_them(frames):
     told = Origin("fit", "edges", assumed=(), stated=("north",))
     assert merge(told, Origin("fit", "stars", assumed=())).measured == ("lens", "up")
     assert merge(Origin("fit", "edges", assumed=("north",)), Origin("file", "old")).measured == ()
+
+
+def test_an_input_that_every_leaves_out_is_never_replaced(frames):
+    before = frames[1].read_bytes()
+    status, _, lines = run("convert", *frames, "-o", frames[1], "--every", 2, "--overwrite")
+    assert (status, lines) == (1, [f"{frames[1]}: this is an input, which is never replaced"])
+    assert frames[1].read_bytes() == before

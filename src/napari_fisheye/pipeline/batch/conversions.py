@@ -4,6 +4,7 @@ import threading
 from collections.abc import Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
@@ -44,10 +45,11 @@ class _Ending(NamedTuple):
 
 
 class Conversions:
-    def __init__(self, batch: Batch, request: BatchRequest) -> None:
+    def __init__(self, batch: Batch, request: BatchRequest, given: Sequence[Shot]) -> None:
+        """`given` also holds the shots that --every leaves out, which are inputs all the same."""
         self._batch, self._request, self._options = batch, request, batch.options
         self._recorded = recipes.record_flags(batch.flags, batch.options)
-        inputs = InputFiles([*batch.paths, *list_named_files(batch.flags)])
+        inputs = InputFiles([*batch.paths, *chain(*given), *list_named_files(batch.flags)])
         self.destination = Destination(request, inputs)
         self.result: Picture | None = None
         """That of a job with no output."""

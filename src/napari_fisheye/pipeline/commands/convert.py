@@ -120,7 +120,7 @@ def run(source: Any, flags: Flags, report: Report) -> Picture | list[Path]:
     )
     planned = jobs.plan(shots, request, options)
     batch = Batch([shot for job in planned for shot in job.shots], options, flags, report)
-    (conversions := Conversions(batch, request)).run(planned)
+    (conversions := Conversions(batch, request, shots)).run(planned)
     return conversions.result or sorted(conversions.destination.written, key=listing.natural_key)
 
 
