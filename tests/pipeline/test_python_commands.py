@@ -210,3 +210,9 @@ def test_an_input_that_every_leaves_out_is_never_replaced(frames):
     status, _, lines = run("convert", *frames, "-o", frames[1], "--every", 2, "--overwrite")
     assert (status, lines) == (1, [f"{frames[1]}: this is an input, which is never replaced"])
     assert frames[1].read_bytes() == before
+
+
+def test_an_empty_output_name_does_not_succeed_with_nothing_written(frames):
+    assert run("convert", frames[0], "-o", "", "--format", "png", *SKY_FLAGS)[0] == 0
+    assert Path("frame0.png").exists()
+    assert run("keogram", *frames, "-o", "", "--overwrite")[0] == 2

@@ -98,7 +98,7 @@ def run(source: Any, flags: Flags, report: Report) -> Picture | list[Path]:
         settings |= _for_labels(flags) if flags.get("as_labels") else {}
     options = build_options(flags | settings, report)
     request = jobs.BatchRequest(
-        flags.get("output"),
+        "." if flags.get("output") == "" else flags.get("output"),
         flags.get("format") and "." + flags["format"].lower().lstrip("."),
         "overwrite"
         if flags.get("overwrite")

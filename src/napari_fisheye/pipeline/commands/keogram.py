@@ -91,7 +91,7 @@ def run(source: Any, flags: Flags, report: Report) -> Keogram | None:
     output = flags.get("output")
     with blame_usage():
         builder = keograms.KeogramBuilder(flags.get("azimuth", 0))
-        if output:
+        if output is not None:
             keograms.check_name(output)
     batch = open_series(source, flags, report, assumed_mount="up")
 
