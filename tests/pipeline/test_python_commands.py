@@ -216,3 +216,8 @@ def test_an_empty_output_name_does_not_succeed_with_nothing_written(frames):
     assert run("convert", frames[0], "-o", "", "--format", "png", *SKY_FLAGS)[0] == 0
     assert Path("frame0.png").exists()
     assert run("keogram", *frames, "-o", "", "--overwrite")[0] == 2
+
+
+def test_a_pattern_that_matches_no_map_is_named(frames):
+    status, _, lines = run("fit", "--maps", "no*.tif")
+    assert (status, lines) == (1, ["no*.tif: no image or video that we read is there"])

@@ -12,7 +12,7 @@ import numpy as np
 from napari_fisheye._utils import inputs
 from napari_fisheye._utils.progress import Progress
 from napari_fisheye.calibration.fit import CameraFit
-from napari_fisheye.io import Picture, listing
+from napari_fisheye.io import FileError, Picture, listing
 from napari_fisheye.io.errors import attribute_errors_to
 from napari_fisheye.pipeline.camera import fits
 from napari_fisheye.pipeline.camera.evidence import Evidence
@@ -94,6 +94,8 @@ def run(source: Any, flags: Flags, report: Report) -> CameraFit | tuple[Any, Vig
     options = build_options(settings, report)
     if method == "maps":
         paths = [path for name in inputs.list_paths(source) for path in listing.list_files(name)]
+        if not paths and (names := inputs.list_paths(source)):
+            raise FileError(f"{names[0]}: {listing.NOTHING_THERE}")
         picture = None
     else:
         picture = open_source(source, options, report)
