@@ -221,3 +221,8 @@ def test_an_empty_output_name_does_not_succeed_with_nothing_written(frames):
 def test_a_pattern_that_matches_no_map_is_named(frames):
     status, _, lines = run("fit", "--maps", "no*.tif")
     assert (status, lines) == (1, ["no*.tif: no image or video that we read is there"])
+
+
+def test_a_plot_never_replaces_the_saved_mask(frames):
+    with pytest.raises(ValueError, match="must name different files"):
+        measure_frames(frames[0], threshold=9, save_mask="x.png", plot="x.png", **SKY)

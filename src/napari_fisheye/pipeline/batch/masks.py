@@ -82,6 +82,8 @@ class MaskWriter:
     def _check(self, path: Path) -> Path:
         with attribute_errors_to(path):
             self._inputs.protect_from(path)
+            if (plot := self._batch.flags.get("plot")) and plot.resolve() == path.resolve():
+                raise ValueError("--save-mask and --plot must name different files")
             if path.exists() and not self._batch.flags.get("overwrite"):
                 raise ValueError("it exists; use --overwrite")
         return path
