@@ -226,3 +226,8 @@ def test_a_pattern_that_matches_no_map_is_named(frames):
 def test_a_plot_never_replaces_the_saved_mask(frames):
     with pytest.raises(ValueError, match="must name different files"):
         measure_frames(frames[0], threshold=9, save_mask="x.png", plot="x.png", **SKY)
+
+
+def test_a_keogram_records_only_the_files_that_it_holds(frames):
+    assert run("keogram", frames[0], "gone.tif", frames[1], "-o", "k.tif", *SKY_FLAGS)[0] == 1
+    assert read("k.tif").recipe.sources == ("frame0.tif", "frame1.tif")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -94,6 +95,7 @@ def run(source: Any, flags: Flags, report: Report) -> Keogram | None:
         if output is not None:
             keograms.check_name(output)
     batch = open_series(source, flags, report, assumed_mount="up")
+    paths: list[Path] = []
 
     def take(subject: Subject, shot: Shot, lines: Iterator[np.ndarray]) -> tuple[Remark, ...]:
         if output and builder.first is None:
@@ -103,6 +105,7 @@ def run(source: Any, flags: Flags, report: Report) -> Keogram | None:
                 # A format that cannot hold the values ends the whole job, and not just this file.
                 raise ValueError(str(error)) from None
         builder.add(subject, lines)
+        paths.extend(subject.picture.paths)
         return *assumptions.describe_for_measurement(subject, PARTS), *as_doubts(
             subject.find_doubts()
         )
@@ -110,9 +113,6 @@ def run(source: Any, flags: Flags, report: Report) -> Keogram | None:
     reduce_series(batch, ("Sampling", "used"), lambda x: (x, builder.sample(x)), take)
     if builder.first is None:
         return None
-    paths = [
-        path for shot in batch.shots for path in (shot.picture.paths if shot.picture else shot)
-    ]
     made = replace(
         builder.build(), recipe=Recipe.of(paths, recipes.record_flags(flags, batch.options))
     )
