@@ -3,6 +3,7 @@
 import warnings
 from dataclasses import replace
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 
 import dask.array as da
@@ -231,3 +232,9 @@ def test_a_plot_never_replaces_the_saved_mask(frames):
 def test_a_keogram_records_only_the_files_that_it_holds(frames):
     assert run("keogram", frames[0], "gone.tif", frames[1], "-o", "k.tif", *SKY_FLAGS)[0] == 1
     assert read("k.tif").recipe.sources == ("frame0.tif", "frame1.tif")
+
+
+@pytest.mark.parametrize("call", [partial(convert, output="out/"), measure_frames, make_keogram])
+def test_an_error_of_the_progress_function_stops_the_job_and_stays_what_it_is(frames, call):
+    with pytest.raises(ZeroDivisionError):
+        call(frames[:1], progress=lambda share: share / 0, **SKY)

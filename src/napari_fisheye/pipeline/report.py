@@ -4,11 +4,11 @@ import sys
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from napari_fisheye._utils.progress import Progress, ignore_progress
+from napari_fisheye._utils.progress import Cancelled, Progress, ignore_progress
 
 
 class Remark(NamedTuple):
@@ -68,8 +68,20 @@ class Report:
         """One file cannot be used. If this returns, the job goes on with the others."""
         raise error
 
-    def show_progress(self, title: str) -> AbstractContextManager[Progress]:
-        return nullcontext(self._progress)
+    @contextmanager
+    def show_progress(self, title: str) -> Iterator[Progress]:
+        """An error of the user's function stops the whole job, and is no fault of a file."""
+
+        def progress(share: float) -> None:
+            try:
+                self._progress(share)
+            except Exception as error:
+                raise Cancelled from error
+
+        try:
+            yield progress
+        except Cancelled as stop:
+            raise stop.__cause__ or stop from None
 
     def warn_of_doubts(self) -> None:
         """Each doubt becomes a warning at the line of the user's program that led here."""
