@@ -238,3 +238,12 @@ def test_a_keogram_records_only_the_files_that_it_holds(frames):
 def test_an_error_of_the_progress_function_stops_the_job_and_stays_what_it_is(frames, call):
     with pytest.raises(ZeroDivisionError):
         call(frames[:1], progress=lambda share: share / 0, **SKY)
+
+
+def test_a_numbered_still_and_another_result_never_replace_each_other():
+    tifffile.imwrite("s.tif", discs(2))
+    tifffile.imwrite("s_000001.tif", discs(1)[0])
+    flags = "-o", "out/", "--format", "png", "--overwrite", *SKY_FLAGS
+    status, out, lines = run("convert", "s.tif", "s_000001.tif", *flags)
+    assert (status, out) == (1, "1 converted, 0 skipped, 1 failed\n")
+    assert lines[-1].endswith("s_000001.png, would have the same name as s.tif's")

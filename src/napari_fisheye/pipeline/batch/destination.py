@@ -2,9 +2,9 @@
 
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import compress
+from itertools import chain, compress
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +30,7 @@ class Destination:
     def __init__(self, request: BatchRequest, inputs: InputFiles) -> None:
         self._request, self._inputs, self._lock = request, inputs, threading.Lock()
         self.written: list[Path] = []
+        self._owners: dict[str, Path] = {}
 
     def write(
         self, job: Job, outputs: list[Output], numbers: np.ndarray, runner: Runner
@@ -43,6 +44,7 @@ class Destination:
             first = first.with_stack(replace(first.stack, leading=()))
         else:
             paths = [[output.path for output in outputs]]
+        self._claim(chain(*paths), job.shots[0][0])
         wanted = np.array([[*map(self.is_wanted, row)] for row in paths])
         if len(first.stack) > 1 and split_output.holds_one_frame(job.output, first):
             name = formats.format_to_write(job.output).name
@@ -69,6 +71,15 @@ class Destination:
         if self._request.views and len(first.stack) == 1:
             return split_output.write_frames(outputs, None, wanted, runner)
         return split_output.write_stacks([outputs[n] for n in np.flatnonzero(wanted[0])], runner)
+
+    def _claim(self, paths: Iterable[Path], source: Path) -> None:
+        """A numbered still may have the name of another input's result, which no plan foresees."""
+        with self._lock:
+            for path in paths:
+                if (owner := self._owners.setdefault(str(path).casefold(), source)) != source:
+                    raise FileError(
+                        f"{source}: its result, {path.name}, would have the same name as {owner}'s"
+                    )
 
     def makes_stills(self, job: Job, picture: Picture) -> bool:
         # A video that is thinned to one frame is still numbered.
