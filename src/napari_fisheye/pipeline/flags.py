@@ -223,6 +223,14 @@ _LINE = Group("The line", {
     "azimuth": Flag(float, "DEGREES", "The direction at the top. 0 is north (default), 90 east."),
 })  # fmt: skip
 
+_PAIR = Group("The two pictures", {
+    "camera_a": Flag(list[str], "FILE", "The calibration of A alone."),
+    "camera_b": Flag(list[str], "FILE", "The calibration of B alone."),
+    "align": _switch("Turn B onto A by what both show."),
+    "save_camera": Flag(Path, "FILE", "With --align, save B's turned camera."),
+    "difference": Flag(Path, "FILE", "Write B less A as a panorama of floats."),
+}, "All other flags hold for both pictures.")  # fmt: skip
+
 _TO_CAMERA_FILE = _results("PATH", "Save the camera, as NAME.fisheye.json.")
 _VERBOSE = _switch("Also print the rms error, and how the fit was made.")
 _TABLE = "TABLE.csv", "One table for all inputs."
@@ -251,6 +259,10 @@ COMMANDS = {
         _results(*_TABLE), _MEASURES,
         _plot("Draw one frame by ring or by label, and several against time."),
         CAMERA, CIRCLE, _FIXED, *_OF_SERIES,
+    ),
+    "compare": (
+        _results("TABLE.csv", "The table."), _PAIR, _MEASURES,
+        _plot("Draw A, B and their difference."), CAMERA, CIRCLE, _FIXED, *_OF_SERIES,
     ),
     "keogram": (
         _results("FILE", "An image. TIFF and FITS hold any values."), _LINE,
