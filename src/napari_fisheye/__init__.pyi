@@ -29,6 +29,7 @@ from .geometry.cylinder import Cylinder as Cylinder
 from .geometry.geogrid import GeoGrid as GeoGrid
 from .io.public import read as read
 from .io.public import write as write
+from .pipeline.commands.compare import compare as compare
 from .pipeline.commands.convert import convert as convert
 from .pipeline.commands.fit import calibrate as calibrate
 from .pipeline.commands.keogram import make_keogram as make_keogram

@@ -24,13 +24,16 @@ EXAMPLES = {
     "width": "40", "height": "10", "lon": "0 90", "lat": "10 40", "interpolation": "nearest",
     "fill": "7", "from_": "equirect", "every": "2", "rings": "3", "sectors": "2",
     "labels": "mask.tif", "threshold": "3500", "channel": "red", "azimuth": "90",
-    "plot": "out/plot.png", "horizon": "out/horizon.txt",
+    "plot": "out/plot.png", "horizon": "out/horizon.txt", "difference": "out/difference.tif",
+    "camera_a": "other.fisheye.json", "camera_b": "other.fisheye.json",
+    "save_camera": "out/b.fisheye.json",
 }  # fmt: skip
 # These change no result by design, and have tests of their own.
 ELSEWHERE = {"output", "overwrite", "skip_existing", "scheduler", "engine"}
 BASES = {
     "convert": "-o out --lat -90 90",
     "measure": "-o out/table.csv",
+    "compare": "calibrated.tif -o out/table.csv",
     "keogram": "-o out/keogram.tif --azimuth 30",
     "sunlight": "-o out/table.csv --site 50 8",
     "detect": "",

@@ -36,6 +36,7 @@ COMMANDS = {
     "measure": Command(
         "Measure rings or labels in every frame, into one CSV table.", ("measured",)
     ),
+    "compare": Command("Compare two pictures by direction, into one CSV table.", ("measured",)),
     "keogram": Command("Put a line across the sky from every frame side by side.", ("used",)),
     "sunlight": Command(
         "Follow the sun through the year: hours of sun and direct light, by month.", ("measured",)

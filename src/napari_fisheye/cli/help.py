@@ -59,6 +59,12 @@ EXAMPLES = {
             "night -o sectors.csv --camera night/camera.fisheye.json --dark dark.fits --sectors 4"
         ),
     },
+    "compare": {
+        "The gaps that opened and closed, after the tripod was put back": (
+            "canopy.png autumn.png -o change.csv --mount up --projection equisolid \\\n"
+            "--fov 180 --align --threshold 150 --plot change.png"
+        ),
+    },
     "keogram": {
         "From north to south": "night -o keogram.fits --plot keogram.png",
         "From east to west": "night -o east.fits --camera night/camera.fisheye.json --azimuth 90",
@@ -104,6 +110,7 @@ class CommandWithGroups(TyperCommand):
             for argument in self.params
             if argument.param_type_name == "argument"
         ]
+        arguments = ["A B"] if self.name == "compare" else arguments
         needed = [
             f"{flag.opts[0]} {flag.metavar}"
             for flag in self.params

@@ -26,6 +26,7 @@ from napari_fisheye.pipeline.report import Report, as_notes, blame_usage
 Flags = dict[str, Any]
 """The flags that were given, by their keywords."""
 
+_CAMERAS = ("camera", "camera_a", "camera_b")
 _OF_THE_LENS = ("projection", "lens", *CIRCLE.flags)
 EXCLUSIONS = (
     ("camera", _OF_THE_LENS,
@@ -113,7 +114,8 @@ def check_outputs(flags: Flags, inputs: Iterable[Path]) -> None:
 
 
 def _list_outputs(flags: Flags) -> dict[str, Path]:
-    return {name: Path(flags[name]) for name in ("output", "plot", "horizon") if name in flags}
+    names = "output", "plot", "horizon", "difference", "save_camera"
+    return {name: Path(flags[name]) for name in names if name in flags}
 
 
 def _check_output_names(flags: Flags) -> None:
@@ -129,7 +131,8 @@ def _check_output_names(flags: Flags) -> None:
 
 def list_named_files(flags: Flags) -> list[Path]:
     """The files that flags name as inputs, beside the pictures and their corrections."""
-    named = *flags.get("camera", ()), *(flags.get(name) for name in ("labels", "points", "like"))
+    cameras = (camera for name in _CAMERAS for camera in flags.get(name, ()))
+    named = *cameras, *(flags.get(name) for name in ("labels", "points", "like"))
     return [path for path in named if isinstance(path, Path)]
 
 
@@ -227,7 +230,7 @@ _BY_KIND: dict[Any, Check] = {
 _BY_NAME: dict[str, Check] = {
     # A slash at its end says that it is a folder, and a Path would lose that.
     "output": lambda name, path: path if isinstance(path, str) else str(_check_path(name, path)),
-    "camera": _check_cameras,
+    **dict.fromkeys(_CAMERAS, _check_cameras),
     "look": _check_looks,
     "site": _check_site,
     "time": _check_time,
