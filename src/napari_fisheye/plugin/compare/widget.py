@@ -12,6 +12,7 @@ from napari_fisheye._utils.extras import MissingExtraError, require
 from napari_fisheye.plugin.compare import annotations
 from napari_fisheye.plugin.compare.choices import AUTOMATIC, Choices
 from napari_fisheye.plugin.compare.measure_section import MeasureSection, check_sun_path
+from napari_fisheye.plugin.compare.pair_section import PairSection
 from napari_fisheye.plugin.compare.subjects import make_subject
 from napari_fisheye.plugin.compare.sun_tracks import draw_tracks
 from napari_fisheye.plugin.layers.dependents import get_basis
@@ -39,7 +40,12 @@ class Compare(DockWidget):
         self._choices, self._clock, self._carrying = Choices(scene), FrameClock(scene), Worker()
         self.measuring = MeasureSection(scene, self._choices)
         self._readout = Readout("readout", 3)
-        self._pointer = Pointer(scene, self._readout.show_lines)
+        self.pair = pair = PairSection(scene)
+        self._pointer = Pointer(
+            scene, self._readout.show_lines, lambda *at: pair.shown and pair.shown.read_out(*at)
+        )
+        get_guides(scene).add(pair.paint)
+        self._listen(self._viewer.dims.events.point, pair.describe)
         for worker in self._workers():
             worker.progressed.connect(self._show_progress)
         self._listen(scene.changed, self._on_layers)
@@ -68,12 +74,16 @@ class Compare(DockWidget):
         self.measuring.tracks.changed.connect(guard_slot(self._on_tracks))
         self._target = choice("carry_to", "Carry to", "The image that it is to lie on")
         carry = button("carry", "Carry", "Copy the annotation to the other image", self.carry)
-        folded = sections(measure=self.measuring.parts, carry=[form(self._target), carry])
+        folded = sections(
+            measure=self.measuring.parts,
+            two_pictures=self.pair.parts,
+            carry=[form(self._target), carry],
+        )
         return [row(*switches), self._readout, self._choices.widget, self._clock.label, folded]
 
     @property
     def is_busy(self) -> bool:
-        others: list[Any] = [get_guides(self._scene), self._clock, self.measuring]
+        others: list[Any] = [get_guides(self._scene), self._clock, self.measuring, self.pair]
         return super().is_busy or any(other.is_busy for other in others)
 
     def carry(self) -> None:
@@ -103,7 +113,7 @@ class Compare(DockWidget):
         return live or others[-1]
 
     def _workers(self) -> list[Worker]:
-        return [self._carrying, *self.measuring.workers]
+        return [self._carrying, self.pair.worker, *self.measuring.workers]
 
     def _paint(self, scene: Scene) -> Iterator[Lines | Label]:
         if self._gridding.value:
@@ -176,6 +186,7 @@ class Compare(DockWidget):
     def _follow_layers(self) -> None:
         self._layers_changed.stop()
         self._choices.follow_layers()
+        self.pair.follow_layers()
         offer(self._target, self._scene.list_mapped_images(), AUTOMATIC)
 
     def _clean_up(self) -> None:
@@ -183,7 +194,8 @@ class Compare(DockWidget):
             worker.cancel()
         self._pointer.follow(False)
         get_guides(self._scene).remove(self._paint)
-        for part in (self._clock, self.measuring):
+        get_guides(self._scene).remove(self.pair.paint)
+        for part in (self._clock, self.measuring, self.pair):
             part.close()
 
 

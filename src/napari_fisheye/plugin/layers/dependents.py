@@ -54,7 +54,7 @@ class Dependents:
         `remake` starts the work again, and ends in another call of `track`. `mark` is told whether
         the thing is out of date. A layer needs none, since its name says so.
         """
-        mark = mark or partial(_mark_layer, thing)
+        mark = mark or partial(mark_layer, thing)
         self._tracked[thing] = _Dependent(source, basis, remake, mark, basis)
         self._check(self._tracked[thing], may_remake=True)
 
@@ -92,7 +92,7 @@ class Dependents:
         }
 
 
-def _mark_layer(layer: Layer, is_out_of_date: bool) -> None:
+def mark_layer(layer: Layer, is_out_of_date: bool) -> None:
     name = layer.name.replace(OUT_OF_DATE, "") + OUT_OF_DATE * is_out_of_date
     if name != layer.name:
         layer.name = name

@@ -14,6 +14,8 @@ from napari_fisheye.plugin.overlays.guides import Lines, draw_ring, get_guides
 from napari_fisheye.plugin.qt.background import make_debounce_timer
 
 Direction = tuple[float, float]
+Reading = tuple[list[str], list[Floats]]
+"""The values in a direction, as lines, and the places at which it is to be marked."""
 
 COLOR = "#4dd7ff"
 _CLICK_SLACK = 4  # screen pixels by which a click may move
@@ -49,10 +51,18 @@ def describe_direction(scene: Scene, image: Layer, direction: Direction) -> str:
 
 
 class Pointer:
-    """`show` is called with the lines of the readout whenever they may have changed."""
+    """`show` is called with the lines of the readout whenever they may have changed.
 
-    def __init__(self, scene: Scene, show: Callable[[list[str]], object]) -> None:
-        self._scene, self._show = scene, show
+    `read_own` is asked first, for images whose values are not those of their relatives.
+    """
+
+    def __init__(
+        self,
+        scene: Scene,
+        show: Callable[[list[str]], object],
+        read_own: Callable[[Layer, Direction], Reading | None],
+    ) -> None:
+        self._scene, self._show, self._read_own = scene, show, read_own
         self._is_on = self._has_moved = False
         self._soon = make_debounce_timer(self._update, 0)
         scene.changed.connect(self._on_change)
@@ -76,14 +86,11 @@ class Pointer:
 
     def _update(self) -> None:
         found = find_under_cursor(self._scene) if self._has_moved else None
-        lines, places = self._compose_readout(*found) if found else ([], [])
-        self._show(lines)
+        lines, places = (self._read_own(*found) or self._read(*found)) if found else ([], [])
+        self._show([describe_direction(self._scene, *found), *lines] if found else [])
         get_guides(self._scene).show_passing([one for x in places for one in self._rings_at(x)])
 
-    def _compose_readout(
-        self, image: Layer, direction: Direction
-    ) -> tuple[list[str], list[Floats]]:
-        """The lines of the readout, and the places of the direction in the other images."""
+    def _read(self, image: Layer, direction: Direction) -> Reading:
         scene, (lon, lat) = self._scene, direction
         views: dict[Layer, View] = {x: v for x in scene.relatives_of(image) if (v := get_view(x))}
         lines, places = [], []
@@ -99,7 +106,7 @@ class Pointer:
             lines.append(f"{value} in {layer.name}")
             if layer is not image and layer.visible:
                 places.append(place)
-        return [describe_direction(scene, image, direction), *lines], places
+        return lines, places
 
     def _rings_at(self, place: Floats) -> list[Lines]:
         """A bright ring within a dark one shows on any picture."""
@@ -112,8 +119,10 @@ def _value_at(layer: Layer, position: tuple[float, ...]) -> str:
     value = layer.get_value(position, world=True) if layer.visible else None
     if layer.multiscale and value is not None:
         value = value[1]
-    if value is None:
-        return "not shown"
+    return "not shown" if value is None else spell_value(value)
+
+
+def spell_value(value: Any) -> str:
     return ", ".join(
         f"{x:.6g}" if isinstance(x, float) else str(x) for x in np.ravel(value).tolist()
     )
