@@ -1,6 +1,7 @@
 """A comparison as three layers on one grid: A, B and their change."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -11,7 +12,7 @@ from napari.utils import Colormap
 
 from napari_fisheye.analysis.comparison import Comparison, find_limits
 from napari_fisheye.analysis.measure.channels import extract_channel
-from napari_fisheye.geometry import Equirect
+from napari_fisheye.geometry import Camera, Equirect, Rig
 from napari_fisheye.io import Stack
 from napari_fisheye.plugin.layers import placement, results, viewport
 from napari_fisheye.plugin.layers.info import INFO_KEY, current_frame, get_box, get_info, to_world
@@ -64,6 +65,8 @@ class PairLayers:
             stack = frames.make_stack(name)
             layer = Image(stack.array(), rgb=stack.rgb, contrast_limits=frames.limits, **axes)
             layer.metadata[INFO_KEY] = get_info(layer)
+            if isinstance(view := (both.b if name == "B" else both.a).view, Camera | Rig):
+                layer.metadata["camera"] = replace(view, origin=both.origin)
             self._fill(layer, name)
             self.layers.append(layer)
         link_layers(self.layers[:2], LOOKS)
