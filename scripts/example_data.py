@@ -63,8 +63,14 @@ def draw_night(folder: Path) -> None:
 
 
 def draw_canopy(folder: Path) -> None:
-    """Leaves scattered at random, with a leaf area index of 2 and no preferred angle."""
+    """One canopy in summer, and in autumn from a tripod that was put back turned and tilted."""
     camera = Camera.from_circle((1000, 1300), radius=480, projection="equisolid", yaw=180, pitch=90)
+    draw_leaves(camera, 2).save(folder / "canopy.png")
+    draw_leaves(camera.oriented(168, 87, 0), 1.5).save(folder / "autumn.png")
+
+
+def draw_leaves(camera: Camera, leaf_area_index: float) -> Image.Image:
+    """Leaves scattered at random, with no preferred angle."""
     lon, lat = np.radians(np.nan_to_num(camera.to_lonlat(*np.indices(camera.shape))))
     x, y, z = np.cos(lat) * np.sin(lon), np.cos(lat) * np.cos(lon), np.sin(lat)
     generator, clumps = np.random.default_rng(3), np.zeros(camera.shape)
@@ -74,10 +80,11 @@ def draw_canopy(folder: Path) -> None:
     # Spread evenly from 0 to 1 within each degree of elevation, so that every ring gets its share.
     rings = np.ceil(np.degrees(lat)).ravel()
     evenly = pd.Series(clumps.ravel()).groupby(rings).rank(pct=True).to_numpy().reshape(z.shape)
-    is_sky = evenly < np.exp(-0.5 * 2 / np.maximum(z, 1e-6))
+    is_sky = evenly < np.exp(-0.5 * leaf_area_index / np.maximum(z, 1e-6))
     leaves = np.multiply.outer(1.2 - 0.8 * evenly, (52, 92, 36))
-    image = np.where(is_sky[..., None], (215, 230, 250), leaves) * (z > 0)[..., None]
-    Image.fromarray(image.astype(np.uint8)).save(folder / "canopy.png")
+    image = np.where(is_sky[..., None], (215, 230, 250), leaves)
+    image[camera.solid_angle() == 0] = 0
+    return Image.fromarray(image.astype(np.uint8))
 
 
 def draw_card(folder: Path) -> None:

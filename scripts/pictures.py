@@ -192,6 +192,7 @@ PICTURES = {
     "viewer": screenshots.take_viewer,
     "all-sky": screenshots.take_all_sky,
     "canopy": screenshots.take_canopy,
+    "compare": screenshots.take_compare,
     "robot": screenshots.take_robot,
 }
 

@@ -58,11 +58,11 @@ class Window:
             QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
             time.sleep(0.005)
 
-    def take_and_close(self) -> np.ndarray:
+    def take_and_close(self, layer: Any = 0) -> np.ndarray:
         from qtpy.QtWidgets import QApplication
 
         self.settle()
-        get_scene(self.viewer).bring_into_view(self.viewer.layers[0])
+        get_scene(self.viewer).bring_into_view(self.viewer.layers[layer])
         self.settle()
         for widget in QApplication.allWidgets():
             if type(widget).__name__ == "NapariQtNotification":
@@ -108,6 +108,18 @@ def take_canopy() -> np.ndarray:
         find(compare, name).value = value
     window.press(compare, "measure_header", "cover")
     return window.take_and_close()
+
+
+def take_compare() -> np.ndarray:
+    window = Window()
+    for name in "canopy.png", "autumn.png":
+        window.open(Path(name))
+        window.set(mount="up", projection="equisolid")
+        window.confirm("fov")
+    compare = window.compare()
+    find(compare, "pair_mode").value = "difference"
+    window.press(compare, "two_pictures_header", "align")
+    return window.take_and_close("B less A")
 
 
 def take_robot() -> np.ndarray:
