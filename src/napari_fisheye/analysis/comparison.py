@@ -15,7 +15,6 @@ from napari_fisheye.analysis.measure.provenance import Provenance, describe_meas
 from napari_fisheye.analysis.measure.request import Measures, check_labels
 from napari_fisheye.analysis.measure.subject import Subject
 from napari_fisheye.analysis.measure.table import Table, as_records, pack_frame
-from napari_fisheye.analysis.measure.threshold import Segmenter
 from napari_fisheye.calibration.alignment import Alignment, find_turn
 from napari_fisheye.geometry import Equirect, Rig, View, mounts
 from napari_fisheye.geometry.origin import PARTS, Origin
@@ -111,11 +110,11 @@ class Comparison:
         for name, subject, number in zip("ab", (self.a, self.b), self.pairs[index], strict=True):
             values, source = _read_seen(subject, number), subject.view
             if measures.share:
-                split = Segmenter(source, measures, subject.scale).split(values)
+                check = MaskCheck(source, measures, subject.scale)
+                split, is_mask = check.segmenter.split(values), check.segmenter.is_mask(values)
                 if table:
-                    check = MaskCheck(source, measures, subject.scale)
-                    table.doubts.extend(check.find_doubts(values, split, check.is_mask(values)))
-                    table.columns[f"threshold_{name}"] = split.threshold
+                    table.doubts.extend(check.find_doubts(values, split, is_mask))
+                    table.columns[f"threshold_{name}"] = split.shown_threshold
                 values = split.mask()
             elif measures.channel:
                 values = select_plane(*extract_channel(values, measures.channel))
@@ -160,7 +159,7 @@ class Comparison:
         return (b - a).astype(np.float32)
 
     def _measure(self, index: int) -> np.ndarray:
-        regions, masks = self._measurer.regions_of(self.pairs[index][0]), FrameTable({}, [])
+        regions, masks = self._measurer.regions_of(self.pairs[index][0]), FrameTable({}, [], [])
         cells, (a, b) = regions.cells, self.resample(index, self.a.view, masks)
         greys = (extract_channel(frame, "grey")[0] for frame in (a, b))
         columns = regions.columns | _compare_planes(cells, *greys)
@@ -177,7 +176,7 @@ class Comparison:
             rest["frame_a"] = self.pairs[index][0]
         if self.alignment:
             rest |= {"turn": self.alignment.angle, "turn_uncertainty": self.alignment.uncertainty}
-        return pack_frame(FrameTable(columns | rest, masks.doubts))
+        return pack_frame(masks._replace(columns=columns | rest))
 
 
 @dataclass(frozen=True, eq=False)

@@ -53,6 +53,7 @@ def build_function(name: str) -> Callable[..., None]:
 
         flags, report = check_flags(name, given), messages.PrintedReport()
         if "scheduler" in flags:
+            import_module("napari_fisheye.pipeline.batch.cluster")  # it sets up these loggers
             messages.silence("distributed", "distributed.client")
         with messages.handle_termination(command.last_words):
             result = import_module(f"napari_fisheye.pipeline.commands.{name}").run(
@@ -78,7 +79,7 @@ def build_function(name: str) -> Callable[..., None]:
             else [f"{word}/--no-{word[2:]}" if flag.can_be_negated else word]
         )
         option = typer.Option(*spellings, metavar=flag.metavar, help=flag.help, show_default=False)
-        is_required = keyword == "output" and command.counted
+        is_required = keyword == "output" and command.counted and "skyline" not in list_flags(name)
         parameters.append(
             inspect.Parameter(
                 keyword,
