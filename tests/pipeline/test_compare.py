@@ -4,6 +4,7 @@ import math
 import pickle
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,7 @@ from napari_fisheye.analysis.measure.subject import Subject
 from napari_fisheye.geometry.origin import Origin
 from napari_fisheye.io import Picture, Stack
 from tests.commands import run
+from tests.manuals import run_blocks
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -228,6 +230,18 @@ def test_clouds_over_a_fixed_horizon_leave_a_doubt():
     row = compare(draw_texture(rays), later, camera=SKY, align=True).iloc[0]
     assert row["turn"] < 0.1
     assert "has moved" in row["doubts"]
+
+
+@pytest.mark.slow
+def test_the_how_to(in_examples):
+    page = Path(__file__).parents[2] / "docs/howto-compare.md"
+    table = run_blocks(page.read_text("utf-8"))["table"]
+    truth = UP.oriented(168, 87, 0)
+    assert table["turn"][0] == pytest.approx(degrees_between(UP, truth), abs=0.1)
+    assert degrees_between(load_camera("turned.fisheye.json"), truth) < 0.1
+    # Near the zenith, a leaf area index L leaves a gap fraction of exp(-L / 2 / cos 20°).
+    inner = pd.read_csv("change.csv").iloc[0]
+    assert [inner["opened"], inner["closed"]] == pytest.approx([0.105, 0], abs=0.01)
 
 
 def shift(rays, east):

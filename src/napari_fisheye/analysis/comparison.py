@@ -91,7 +91,10 @@ class Comparison:
         for name, subject in ("A", a), ("B", b):
             if _get_earlier_camera(subject):  # its fill is left out here, and so needs no doubt
                 subject = replace(subject, picture=replace(subject.picture, camera=None))
-            yield from (f"{name}: {doubt}" for doubt in subject.find_doubts(self.measures))
+            inherited = a.origin.doubts if a.origin and self.alignment and name == "B" else ()
+            yield from (
+                f"{name}: {x}" for x in subject.find_doubts(self.measures) if x not in inherited
+            )
         scales = {(x.scale.white, x.scale.is_linear) for x in (a, b)}
         if len(scales) > 1 and not isinstance(self.measures.threshold, str):
             yield _OTHER_SCALES

@@ -81,7 +81,8 @@ def find_turn(a: np.ndarray, view_a: View, b: np.ndarray, view_b: View) -> Align
     turn, agree = _find_consensus(fixed, moving, tolerance)
     # A mirror reverses one axis of a descriptor's 4 x 4 cells, and the 8 directions in each.
     flipped = looks.reshape(-1, 4, 4, 8)[:, :, ::-1, -np.arange(8)].reshape(-1, 128)
-    mirrored = _find_consensus(*_match(*ours, rays * (-1, 1, 1), flipped), tolerance)[1]
+    first, second = _match(*ours, rays * (-1, 1, 1), flipped)
+    _, mirrored = _find_consensus(first, second, tolerance)
     if mirrored.sum() > max(agree.sum(), _FEWEST_MATCHES):
         raise ValueError("B is a mirror image of A, which no turn mends; mirror one of the cameras")
     if agree.sum() < _FEWEST_MATCHES:
@@ -116,7 +117,7 @@ def _draw_faces(grey: Floats, view: View, turn: Rotation | None = None) -> Float
     if np.isnan(faces).all():
         return np.array(faces)
     levels, ranks = np.unique(np.nanpercentile(faces, range(0, 101, 5)), return_index=True)
-    return np.interp(faces, levels, ranks / 20)
+    return np.asarray(np.interp(faces, levels, ranks / 20))
 
 
 def _find_features(faces: Floats) -> tuple[Floats, Floats]:

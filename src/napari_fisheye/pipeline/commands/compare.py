@@ -113,6 +113,8 @@ def run(sources: Any, flags: Flags, report: Report) -> pd.DataFrame | None:
         both = Comparison(a, b, measures, pair_frames(a, b, place, len(batch.shots)))
         both = both.align() if flags.get("align") else both
         both.check_overlap()
+        for doubt in b.warnings:  # the batch tells these itself, under B's name
+            batch.is_new("series", f"B: {doubt}")
         made[place] = replace(both)  # a copy, which does not keep the weights of its cells
         return both.plan_table()
 
@@ -155,7 +157,8 @@ def _write_files(made: list[Comparison], flags: Flags, report: Report) -> None:
         if rest:
             times = [time for part in parts for time in part.times or ()]
             result = result.with_stack(Stack.chain([part.stack for part in parts]))
-            result = replace(result, list_times=times.copy)
+            origin = first.origin.with_doubts(*(x for both in made for x in both.origin.doubts))
+            result = replace(result, list_times=times.copy, camera_origin=origin)
         report.tell(as_notes(files.write(path, result)), path)
     if path := flags.get("plot"):
         from napari_fisheye.analysis import comparison_plot, figures

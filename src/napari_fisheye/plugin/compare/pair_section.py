@@ -53,7 +53,7 @@ class PairSection:
         self._swipe.changed.connect(guard_slot(self._on_swipe))
         self._channel.changed.connect(guard_slot(self._on_channel))
         for box in self._a, self._b:
-            box.changed.connect(guard_slot(lambda: self.shown and self.show()))
+            box.changed.connect(guard_slot(lambda: self.show() if self.shown else None))
 
     @property
     def is_busy(self) -> bool:

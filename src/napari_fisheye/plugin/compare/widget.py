@@ -42,7 +42,9 @@ class Compare(DockWidget):
         self._readout = Readout("readout", 3)
         self.pair = pair = PairSection(scene)
         self._pointer = Pointer(
-            scene, self._readout.show_lines, lambda *at: pair.shown and pair.shown.read_out(*at)
+            scene,
+            self._readout.show_lines,
+            lambda *at: pair.shown.read_out(*at) if pair.shown else None,
         )
         get_guides(scene).add(pair.paint)
         self._listen(self._viewer.dims.events.point, pair.describe)
