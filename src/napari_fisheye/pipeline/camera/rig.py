@@ -31,7 +31,8 @@ def fit_lenses(request: CameraRequest, picture: Picture, sample: np.ndarray) -> 
 
     given, named = request.given, find_dual_lens(picture.capture)
     front = given.camera if given and isinstance(given.camera, Camera) else None
-    cameras = (front, request.given_back or front) if front else None
+    factory = _get_factory_lenses(request, picture)
+    cameras = (front, request.given_back or front) if front else factory
     fov, law = _field_and_law(request, named, fitting.NOMINAL_FOV)
     try:
         lenses = fitting.find_lenses(sample, fov, law, cameras, picture.pixel_aspect, picture.parts)
@@ -42,6 +43,8 @@ def fit_lenses(request: CameraRequest, picture: Picture, sample: np.ndarray) -> 
             raise
         # Only the kind of file spoke of two lenses, and such cameras can also shoot with one.
         return apply_lens(request, given or find_circle(picture, sample))
+    if factory and factory[0].origin:
+        lenses = lenses._replace(evidence=factory[0].origin.detail)
     is_fov_stated = bool(request.fov or request.preset or named)
     rig, has_circles = lenses.rig, bool(any(lenses.has_clear_rim) or picture.parts or front)
     if not (is_stereo := bool(named and named.is_stereo)):
@@ -56,11 +59,18 @@ def fit_lenses(request: CameraRequest, picture: Picture, sample: np.ndarray) -> 
             )
     # A rig that is fitted from one lens's calibration has that lens twice.
     start = Calibration(
-        rig, None, bool(front), "found", vignetting=given.vignetting if given else ()
+        rig, None, bool(cameras), "found", vignetting=given.vignetting if given else ()
     )
     if is_stereo:
         pair = replace(start, camera=stereo.as_stereo_pair(lenses.rig, cameras), has_own_gains=True)
         return _order_eyes(request, _describe_pair(request, pair, named), named, sample)
+    if request.calibrate and not cameras:
+        try:
+            rig = fitting.refit_with_edges(lenses, rig, sample)
+            start = replace(start, method="edges")
+        except ValueError as error:
+            doubt = f"straight edges are not used for the radial law, since {error}"
+            start = replace(start, warnings=(doubt,))
     assert rig.seam is not None
     assert rig.origin is not None
     origin = rig.origin
@@ -71,6 +81,13 @@ def fit_lenses(request: CameraRequest, picture: Picture, sample: np.ndarray) -> 
     if rig.seam and rig.seam.refined:
         return replace(start, camera=rig, origin=origin, notes=(rig.seam.message,))
     return replace(start, camera=rig, origin=origin, circle="guessed")
+
+
+def _get_factory_lenses(request: CameraRequest, picture: Picture) -> tuple[Camera, ...] | None:
+    """The two lenses that the files describe, unless the user states a lens."""
+    is_stated = request.given or request.projection or request.lens or request.hold_fov
+    is_whole = len(picture.factory_lenses) == len(picture.parts) == 2
+    return picture.factory_lenses if is_whole and not is_stated else None
 
 
 def _field_and_law(
