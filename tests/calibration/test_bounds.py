@@ -1,15 +1,16 @@
 """The arithmetic of uncertainties, against textbook distributions and repeated fits."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scipy import signal, stats
 
 from napari_fisheye import Camera, Equirect, fit_camera_to_maps
-from napari_fisheye.calibration.fit.level import locate_zenith
+from napari_fisheye.calibration.fit.level import _bound_vertical, locate_zenith
 from napari_fisheye.calibration.fit.model import BASIC, Model
-from napari_fisheye.calibration.fit.solver import make_reprojection_errors, solve
+from napari_fisheye.calibration.fit.solver import Solution, make_reprojection_errors, solve
 from napari_fisheye.calibration.fit.uncertainty import (
     bound_error,
     estimate_uncertainty,
@@ -131,8 +132,38 @@ def test_what_is_known_beforehand_moves_the_bound(inner):
     usual = estimate_uncertainty(*inner, fov=80)
     assert estimate_uncertainty(*inner, fov=80, noise=4) > 5 * usual
     assert estimate_uncertainty(*inner, fov=80, unevenness=10) > 1.2 * usual
+    assert estimate_uncertainty(*inner, is_calibrated=True) < estimate_uncertainty(*inner) / 2
     held = inner[0], solve(inner[0], Model(PLAIN), BASIC)
     assert estimate_uncertainty(*held, is_calibrated=True) < estimate_uncertainty(*held) / 2
+
+
+def test_a_point_that_was_left_out_does_not_count(inner):
+    errors, solution = inner
+    is_wrong = np.arange(200) == 7
+    left_out = replace(solution, used=~is_wrong)
+    bound = estimate_uncertainty(lambda m: errors(m) + 300 * is_wrong[:, None], left_out, fov=80)
+    assert bound == pytest.approx(estimate_uncertainty(errors, left_out, fov=80))
+
+
+def test_a_standard_error_of_scale_grows_with_the_reach(inner):
+    solution = solve(inner[0], Model(PLAIN), ["scale"])
+    expected = 30 * solution.deviation("scale")
+    assert solution.uncertainty(30) == pytest.approx(expected, rel=0.15)
+
+
+def test_at_a_fold_some_pixels_are_not_any_angle():
+    folded = Camera.from_circle(PLAIN.shape, radius=240, projection="orthographic")
+    errors = observe(folded, 60)
+    bound = estimate_uncertainty(errors, solve(errors, Model(folded), BASIC))
+    # Even ten pixels at the rim of this lens are only 17 degrees.
+    assert 3 < bound < np.degrees(np.arccos(1 - 10 / 240))
+
+
+def test_a_turn_about_the_vertical_does_not_move_it():
+    scene = SimpleNamespace(sets=[SimpleNamespace(vectors=np.eye(3))])
+    jacobian = np.diag([1, 1 / 0.5, 1 / DEGREE, 1 / DEGREE, 1])
+    fitted = Solution(Model(PLAIN, np.zeros(4)), ("scale",), None, None, 0, jacobian)
+    assert _bound_vertical(scene, fitted) == pytest.approx(RAYLEIGH, rel=0.04)
 
 
 @pytest.mark.slow
