@@ -25,9 +25,10 @@ _LEAST_SPREAD = 0.15  # about a third of the seam; less cannot tell a tilt from 
 _LEAST_SHARE = 0.25  # of the patches that have detail
 _LEAST_AGREEING = 0.7  # of the patches that match
 _SETTLED = 0.15  # degrees of change below which the patches are not matched again
-_PASSES = 4
+_PASSES = 6
 # An equisolid lens bends the seam by 0.009 against an equidistant one, and is 4 degrees off midway.
-_ERROR_PER_BEND, _MOST_LAW_ERROR = 500.0, 4.5
+# Real lenses bend it most at their rims, so there is a limit: the error of a GoPro Fusion's lens.
+_ERROR_PER_BEND, _MOST_LAW_ERROR = 500.0, 7.0
 _RIMS_ALIKE = 0.8  # the correlation from which two rings show the same things
 _STANDS_OUT = 0.1  # above that of the innermost rings, since a horizon crosses all rings alike
 _THIN_OVERLAP = 3.0  # degrees to either side of the seam
@@ -65,7 +66,14 @@ def align(model: RigModel, planes: np.ndarray, fields: tuple[float, float]) -> A
                 break
             estimate = estimate_offset(matches, rig)
             numbers = model.close(estimate.offset, numbers)
-            if count and np.abs(estimate.offset).max() < _SETTLED:
+            # Among near things, the shift across the seam may swing for ever. That is its error.
+            swing = np.ravel(estimate.offset)
+            if count == _PASSES - 1:
+                estimate = estimate._replace(
+                    covariance=estimate.covariance + np.outer(swing, swing)
+                )
+                swing = estimate.offset.along
+            if count and np.abs(swing).max() < _SETTLED:
                 # The patches were matched again, so they test the rig on data that it was not
                 # fitted to.
                 if not _is_supported(matches, rig):
@@ -112,6 +120,6 @@ def _is_supported(matches: Matches, rig: Rig) -> bool:
     return bool(
         len(firsts) >= _LEAST_SECTORS
         and np.linalg.eigvalsh(design.T @ design)[0] > _LEAST_SPREAD
-        and sharp.sum() > _LEAST_SHARE * matches.tried
+        and agree.sum() > _LEAST_SHARE * matches.tried
         and agree.mean() > _LEAST_AGREEING
     )
