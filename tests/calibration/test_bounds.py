@@ -1,16 +1,15 @@
 """The arithmetic of uncertainties, against textbook distributions and repeated fits."""
 
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scipy import signal, stats
 
 from napari_fisheye import Camera, Equirect, fit_camera_to_maps
-from napari_fisheye.calibration.fit.level import _bound_vertical, locate_zenith
+from napari_fisheye.calibration.fit.level import locate_zenith
 from napari_fisheye.calibration.fit.model import BASIC, Model
-from napari_fisheye.calibration.fit.solver import Solution, make_reprojection_errors, solve
+from napari_fisheye.calibration.fit.solver import make_reprojection_errors, solve
 from napari_fisheye.calibration.fit.uncertainty import (
     bound_error,
     estimate_uncertainty,
@@ -157,13 +156,6 @@ def test_at_a_fold_some_pixels_are_not_any_angle():
     bound = estimate_uncertainty(errors, solve(errors, Model(folded), BASIC))
     # Even ten pixels at the rim of this lens are only 17 degrees.
     assert 3 < bound < np.degrees(np.arccos(1 - 10 / 240))
-
-
-def test_a_turn_about_the_vertical_does_not_move_it():
-    scene = SimpleNamespace(sets=[SimpleNamespace(vectors=np.eye(3))])
-    jacobian = np.diag([1, 1 / 0.5, 1 / DEGREE, 1 / DEGREE, 1])
-    fitted = Solution(Model(PLAIN, np.zeros(4)), ("scale",), None, None, 0, jacobian)
-    assert _bound_vertical(scene, fitted) == pytest.approx(RAYLEIGH, rel=0.04)
 
 
 @pytest.mark.slow

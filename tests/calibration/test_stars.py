@@ -306,9 +306,9 @@ def test_progress_rises_and_can_cancel(plain):
 @pytest.mark.parametrize(
     ("arguments", "error", "message"),
     [
-        ({"image": "night.fits"}, TypeError, "image must be an array.*night.fits"),
-        ({"image": np.zeros(9)}, ValueError, r"image must hold at least one frame.*\(9,\)"),
-        ({"image": [np.zeros((9, 9)), np.zeros((8, 9))]}, ValueError, "one shape"),
+        ({"image": "night.fits"}, ValueError, "night.fits: No such file"),
+        ({"image": np.zeros(9)}, ValueError, r"image must have at least 2 axes.*\(9,\)"),
+        ({"image": [np.zeros((9, 9)), np.zeros((8, 9))]}, ValueError, "one size"),
         ({"time": "tonight"}, ValueError, "time must be a date and a time.*tonight"),
         ({"time": "2023-03-14"}, ValueError, "time must be a date and a time"),
         ({"time": 1700000000}, TypeError, "time must be a datetime"),
