@@ -247,3 +247,24 @@ def test_a_numbered_still_and_another_result_never_replace_each_other():
     status, out, lines = run("convert", "s.tif", "s_000001.tif", *flags)
     assert (status, out) == (1, "1 converted, 0 skipped, 1 failed\n")
     assert lines[-1].endswith("s_000001.png, would have the same name as s.tif's")
+
+
+@pytest.mark.parametrize("off", [False, None])
+def test_a_negated_switch_that_is_off_changes_nothing(off):
+    frame = discs(1)[0]
+    assert not convert(frame, camera=UP, no_mirror=off).camera.mirror
+
+
+@pytest.mark.parametrize("role", ["dark", "mask"])
+def test_a_reference_that_was_read_from_a_file_is_not_replaced(tmp_path, role):
+    tifffile.imwrite(path := tmp_path / "reference.tif", np.ones((100, 130), np.uint8))
+    before, frame = path.read_bytes(), np.full((100, 130), 9, np.uint8)
+    with pytest.raises(ValueError, match="input"):
+        convert(frame, camera=UP, output=path, overwrite=True, **{role: read(path)})
+    assert path.read_bytes() == before
+
+
+def test_a_rim_does_not_overrule_pixels_that_are_nearly_square(data):
+    # The imager's sky map has focal lengths of 85.48 and 82.50.
+    camera = convert(data / "themis/themis_gill.pgm.gz", fov=180, width=64).camera
+    assert camera.focal[0] / camera.focal[1] == pytest.approx(85.48 / 82.50, abs=0.005)

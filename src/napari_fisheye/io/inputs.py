@@ -54,9 +54,10 @@ def list_pictures(images: Any, name: str) -> list[Picture]:
     ]
     for number, picture in enumerate(pictures):
         if picture.frame_shape != pictures[0].frame_shape:
+            which = next(iter(picture.paths), f"image {number}")
             raise ValueError(
-                f"all {name} must have one size, but {next(iter(picture.paths), f'image {number}')}"
-                f" has shape {picture.frame_shape} and the first has {pictures[0].frame_shape}"
+                f"all pictures must have one size, but {which} has shape {picture.frame_shape} "
+                f"and the first has {pictures[0].frame_shape}"
             )
     return pictures
 

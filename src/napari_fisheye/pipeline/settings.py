@@ -47,7 +47,9 @@ def check_flags(command: str, given: Mapping[str, Any]) -> Flags:
     declared, flags = list_flags(command), {}
     for name, value in given.items():
         if name.startswith("no_") and name[3:] in declared and declared[name[3:]].can_be_negated:
-            name, value = name[3:], not checks.flag(name, value)
+            if value is None or not checks.flag(name, value):
+                continue
+            name, value = name[3:], False
         if name not in declared:
             alike = "".join(
                 f"; did you mean {x}?" for x in difflib.get_close_matches(name, declared, 1)
@@ -133,7 +135,9 @@ def _check_output_names(flags: Flags) -> None:
 def list_named_files(flags: Flags) -> list[Path]:
     """The files that flags name as inputs, beside the pictures and their corrections."""
     cameras = (camera for name in _CAMERAS for camera in flags.get(name, ()))
-    named = *cameras, *(flags.get(name) for name in ("labels", "points", "like"))
+    named = [*cameras, *(flags.get(name) for name in ("labels", "points", "like"))]
+    for name in "labels", "dark", "flat", "mask":  # each may be a result of `read`
+        named += getattr(flags.get(name), "paths", ())
     return [path for path in named if isinstance(path, Path)]
 
 

@@ -10,7 +10,7 @@ from napari_fisheye.pipeline.hints import seems_panorama
 from napari_fisheye.pipeline.options import Options
 from napari_fisheye.pipeline.report import Remark
 
-_LEVEL = "level", True
+_LEVEL, _LOOKING_UP = ("level", True), ("mount", "up")
 
 
 def suggest_step(conversion: Conversion) -> Remark | None:
@@ -25,6 +25,8 @@ def suggest_step(conversion: Conversion) -> Remark | None:
         return Remark("Two lenses found: join them", remedy=("dual", True))
     if calibration.method == "edges" and is_up_open and calibration.up is None:
         return Remark("Stand it upright", remedy=_LEVEL)
+    if is_up_open and calibration.up is not None and conversion.mount == "forward":
+        return Remark("If the camera looks up, press here. If down, set Mount", remedy=_LOOKING_UP)
     return None
 
 

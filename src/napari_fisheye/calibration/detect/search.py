@@ -46,6 +46,7 @@ _OFF_MIDDLE = 0.2  # of its radius; a horizon or an arch is seldom so well centr
 _FAR_CORNER = 1.5  # radii from the centre; a scene is seldom plain so far beyond an edge
 
 _NEARLY_SQUARE = 0.02  # a rim cannot overrule a tag that is this near to square pixels
+_OUTLINE_ERROR = 0.1  # nor can an outline, which is less exact
 
 # Rivals of the best rim.
 _OTHER_CIRCLE = 0.02  # of the radius; nearer circles are the same rim
@@ -111,7 +112,8 @@ def choose_aspect(tagged: float, planes: np.ndarray) -> float:
     """A tag's pixel aspect, or 1. A clear rim decides, and else the outline of the scene."""
     if abs(tagged - 1) < _NEARLY_SQUARE:
         return tagged
-    shown = estimate_aspect(planes) or tagged
+    is_too_close = abs(math.log(tagged)) < _OUTLINE_ERROR
+    shown = tagged if is_too_close else estimate_aspect(planes) or tagged
     aspects = sorted((tagged, 1.0), key=lambda aspect: abs(math.log(aspect / shown)))
     return next((x for x in aspects if detect_in_frames(planes, x).confident), aspects[0])
 

@@ -8,19 +8,17 @@ from typing import TYPE_CHECKING, Any
 
 from napari_fisheye._utils.progress import Progress
 from napari_fisheye.analysis.comparison import Comparison, pair_frames
-from napari_fisheye.analysis.measure.request import LabelStack, Measures
 from napari_fisheye.analysis.measure.subject import Subject
 from napari_fisheye.analysis.measure.table import Table
 from napari_fisheye.geometry import Camera, Rig
 from napari_fisheye.io import Stack, files, formats
 from napari_fisheye.io.errors import attribute_errors_to
-from napari_fisheye.io.inputs import as_picture
 from napari_fisheye.pipeline.batch.run import Batch, Part
 from napari_fisheye.pipeline.batch.series import open_series, run_from_python
 from napari_fisheye.pipeline.batch.tables import check_table_name, tabulate
 from napari_fisheye.pipeline.camera.files import save_camera
-from napari_fisheye.pipeline.inputs import collect_notes, keep_lone_frame, open_shots
-from napari_fisheye.pipeline.label_files import LabelFile
+from napari_fisheye.pipeline.commands.measure import add_labels, read_measures
+from napari_fisheye.pipeline.inputs import keep_lone_frame, open_shots
 from napari_fisheye.pipeline.measurement import prepare_subject
 from napari_fisheye.pipeline.report import Remark, Report, UsageError, as_notes, blame_usage
 from napari_fisheye.pipeline.settings import Flags
@@ -29,7 +27,6 @@ from napari_fisheye.pipeline.unused_flags import describe_unused
 if TYPE_CHECKING:
     import pandas as pd
 
-_MEASURES = ("rings", "sectors", "threshold", "channel", "cover")
 _NO_CAMERA = "B is a panorama, so it has no camera to save"
 
 
@@ -91,19 +88,14 @@ def run(sources: Any, flags: Flags, report: Report) -> pd.DataFrame | None:
             if path and not formats.format_to_write(path).holds_floats:
                 raise ValueError("a difference needs floats; save it as .tif or .fits")
         check_table_name(flags)
-        measures = Measures(**{name: flags[name] for name in _MEASURES if name in flags})
+        measures = read_measures(flags)
     reference, batch = (
         open_series(source, flags | ({"camera": flags[own]} if own in flags else {}), report)
         for source, own in zip(sources, ("camera_a", "camera_b"), strict=True)
     )
     if "save_camera" in flags and len(batch.shots) > 1:
         raise UsageError(f"--save-camera saves the camera of one B, not of {len(batch.shots)}")
-    a, labels = _open_whole(reference), flags.get("labels")
-    if isinstance(labels, Path):
-        measures = replace(measures, labels=LabelFile.of(labels))
-        report.tell(as_notes(collect_notes([labels])))
-    elif labels is not None:
-        measures = replace(measures, labels=LabelStack(as_picture(labels, "labels", False).stack))
+    a, measures = _open_whole(reference), add_labels(measures, flags, report)
     places, made = {shot[0]: n for n, shot in enumerate(batch.shots)}, dict[int, Comparison]()
 
     def plan(b: Subject) -> Table:

@@ -114,15 +114,10 @@ def measure_frames(
 def run(source: Any, flags: Flags, report: Report) -> pd.DataFrame | None:
     with blame_usage():
         check_table_name(flags)
-        measures = Measures(**{name: flags[name] for name in _MEASURES if name in flags})
+        measures = read_measures(flags)
         if not measures.share and (names := [x for x in ("totals", "save_mask") if flags.get(x)]):
             raise ValueError(f"{spell(names[0])} needs a mask; give --threshold or --cover")
-    batch, labels = open_series(source, flags, report), flags.get("labels")
-    if isinstance(labels, Path):
-        measures = replace(measures, labels=LabelFile.of(labels))
-        report.tell(as_notes(collect_notes([labels])))
-    elif labels is not None:
-        measures = replace(measures, labels=LabelStack(as_picture(labels, "labels", False).stack))
+    batch, measures = open_series(source, flags, report), add_labels(measures, flags, report)
     plan = partial(plan_table, measures=measures, pictures=len(batch.shots))
     needs_site = measures.is_cloud_cover or flags.get("calibrate")
     first, table = tabulate(batch, "Measuring", plan, *([] if needs_site else [_NO_SITE]))
@@ -132,3 +127,16 @@ def run(source: Any, flags: Flags, report: Report) -> pd.DataFrame | None:
 
         figures.save(plot_table(Path(flags["output"]) if table is None else table), flags["plot"])
     return table
+
+
+def read_measures(flags: Flags) -> Measures:
+    return Measures(**{name: flags[name] for name in _MEASURES if name in flags})
+
+
+def add_labels(measures: Measures, flags: Flags, report: Report) -> Measures:
+    if isinstance(labels := flags.get("labels"), Path):
+        measures = replace(measures, labels=LabelFile.of(labels))
+        report.tell(as_notes(collect_notes([labels])))
+    elif labels is not None:
+        measures = replace(measures, labels=LabelStack(as_picture(labels, "labels", False).stack))
+    return measures

@@ -26,12 +26,15 @@ class ArrayReference:
     name: str = field(compare=False)
     pixels: np.ndarray = field(compare=False, repr=False)
     digest: str
+    paths: tuple[Path, ...] = field(default=(), compare=False)
+    """The files that the pixels were read from, which no result may replace."""
 
     @classmethod
     def of(cls, name: str, image: Any, role: str) -> "ArrayReference":
         pixels = np.asarray(Reference.of(role, arrays.as_array(image), ReadOptions()).source)
         digest = hashlib.sha256(pixels.tobytes()).hexdigest()
-        return cls(name, pixels, f"{pixels.shape} {pixels.dtype} {digest}")
+        digest = f"{pixels.shape} {pixels.dtype} {digest}"
+        return cls(name, pixels, digest, getattr(image, "paths", ()))
 
     @classmethod
     def of_painted_mask(cls, layer: str, used: np.ndarray) -> "ArrayReference":

@@ -18,7 +18,7 @@ from napari_fisheye.plugin.compare.input_layers import InputLayers
 from napari_fisheye.plugin.compare.jobs import KeogramJob, MeasurementJob, TableJob
 from napari_fisheye.plugin.compare.subjects import make_subject
 from napari_fisheye.plugin.compare.threshold_mask import GAP_FRACTION, ThresholdMask
-from napari_fisheye.plugin.layers.info import to_world
+from napari_fisheye.plugin.layers.info import get_info, to_world
 from napari_fisheye.plugin.layers.scene import Scene
 from napari_fisheye.plugin.overlays.guides import Lines, get_guides
 from napari_fisheye.plugin.qt.background import Worker, make_debounce_timer
@@ -141,7 +141,7 @@ class MeasureSection:
         if not self._every.value:
             return [chosen]
         sources = [x for x in scene.list_mapped_images() if scene.parent_of(x) is None]
-        return [layer for layer in sources if isinstance(layer, Image)] or [chosen]
+        return [x for x in sources if isinstance(x, Image) and not get_info(x).role] or [chosen]
 
     def _in_rings(self, measures: Measures) -> Measures:
         edges = tuple(np.linspace(0, self._limit.value, self._rings.value + 1))

@@ -8,7 +8,15 @@ from napari.layers import Labels, Layer
 from napari_fisheye.pipeline.options.corrections import ArrayReference
 from napari_fisheye.plugin.converter.session import Session
 from napari_fisheye.plugin.converter.workspace import Workspace
-from napari_fisheye.plugin.layers.info import get_frame_shape, get_info, get_pixels, plane_matrix
+from napari_fisheye.plugin.layers.info import (
+    INFO_KEY,
+    LayerInfo,
+    attach_info,
+    get_frame_shape,
+    get_info,
+    get_pixels,
+    plane_matrix,
+)
 from napari_fisheye.plugin.overlays.overlay import on_screen
 from napari_fisheye.plugin.qt import messages
 from napari_fisheye.plugin.qt.background import make_debounce_timer
@@ -65,6 +73,7 @@ class MaskLayer:
                 np.zeros(get_frame_shape(source), np.uint8),
                 name=f"{source.name} mask",
                 affine=plane_matrix(source),
+                metadata={INFO_KEY: LayerInfo(host=attach_info(source).token)},
                 units=source.units[-2:],
                 axis_labels=source.axis_labels[-2:],
             )
