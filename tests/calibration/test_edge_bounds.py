@@ -58,14 +58,17 @@ def test_a_camera_survives_the_way_through_the_fitted_lens(projection):
 
 
 @pytest.mark.parametrize(
-    ("place", "sigma", "degrees"), [(0, 0.02, 1.645 * 1.8), (3, 0.03, 1.645 * 2.7), (3, 0, 1.2)]
+    ("place", "sigma", "degrees"), [(0, 0.02, 1.645 * 1.8), (3, 0.03, 1.645 * 2.7), (3, 0, 0)]
 )
 def test_the_bound_is_the_worst_direction_nine_times_in_ten(place, sigma, degrees):
-    """The centre and the field move a ray at 90 degrees by their own share of that angle."""
+    """The centre and the field move a ray at 90 degrees by their own share of that angle.
+
+    No lens is taken to be known to better than 1.2 degrees.
+    """
     errors = np.zeros((4000, 7))
     errors[:, place] = np.random.default_rng(0).normal(0, sigma, 4000)
     estimate = error_bounds.Estimate(Scene(furniture(0, 0), LENS), np.eye(7), errors)
-    assert error_bounds.bound_lens(estimate, CAMERA) == pytest.approx(degrees, rel=0.04)
+    assert error_bounds.bound_lens(estimate, CAMERA) == pytest.approx(math.hypot(degrees, 1.2), rel=0.04)
 
 
 def test_a_direction_is_bounded_by_its_own_two_unknowns():

@@ -73,7 +73,7 @@ def bound_lens(estimate: Estimate, camera: Camera) -> float:
     def directions(change: Floats) -> Floats:
         return replace(lens, numbers=lens.numbers + change).unproject(pixels).T
 
-    return max(bound_error(directions, samples=estimate.errors), _UNSEEN)
+    return math.hypot(bound_error(directions, samples=estimate.errors), _UNSEEN)
 
 
 def bound_direction(scene: Scene[AnyLens], covariance: Floats, number: int) -> float:
