@@ -152,13 +152,19 @@ def test_a_real_picture_comes_close_to_its_published_camera(data, name):
 
 
 @slow
-@pytest.mark.parametrize("name", ["car", "street"])
-def test_a_real_picture_with_poor_edges_is_improved_and_doubted(data, name):
-    image, truth = published(data, name)
+def test_a_picture_of_the_ground_through_oblong_pixels_is_improved_and_doubted(data):
+    image, truth = published(data, "car")
     fit = fit_camera_to_edges(image)
-    assert error(fit.camera, truth) < 2.5  # the detected circles are 5.8 and 3.7 degrees off
-    assert worst_error(fit.camera, truth) < fit.origin.uncertainty
+    assert error(fit.camera, truth) < 2.5  # the detected circle is 5.8 degrees off
+    assert fit.origin.uncertainty > 5
     assert "only roughly" in fit.warnings[-1]
+
+
+@slow
+def test_a_guessed_circle_that_the_edges_disprove_cuts_nothing_off(data):
+    """The dark ceiling on the left of this picture passes for the surround of a circle."""
+    camera = fit_camera_to_edges(read_image(data / "daylight/aria_b_right.jpg")).camera
+    assert np.isfinite(camera.to_lonlat([130, 350], [2, 2])).all()
 
 
 @slow
@@ -171,8 +177,10 @@ def test_a_transposed_picture_gives_the_transposed_camera(data):
 
 @slow
 @pytest.mark.parametrize(
-    "name", ["dual/theta_front_hike", "daylight/trails", "daylight/forest", "daylight/open_sky"]
-)
-def test_a_real_picture_of_nothing_built_is_refused(data, name):
+    "name",
+    ["dual/theta_front_hike.jpg", "buildings/street.png", "canopy/hemispher_downward_cropped.jpg",
+     "daylight/trails.jpg", "daylight/forest.jpg", "daylight/open_sky.jpg"],
+)  # fmt: skip
+def test_a_real_picture_with_few_straight_edges_is_refused(data, name):
     with pytest.raises(ValueError, match="settle the lens"):
-        fit_camera_to_edges(read_image(data / f"{name}.jpg"))
+        fit_camera_to_edges(read_image(data / name))

@@ -44,7 +44,11 @@ def describe_method(subject: Subject, measures: Measures) -> str:
     if subject.mask_name:
         text = f"the mask {subject.mask_name}"
     elif measures.share:
-        named = {OTSU: "Otsu's threshold", AUTO: "half of the sky's level", None: "the threshold for cloud"}
+        named = {
+            OTSU: "Otsu's threshold",
+            AUTO: "half of the sky's level",
+            None: "the threshold for cloud",
+        }
         level = named[threshold] if isinstance(threshold, str | None) else f"{threshold:.6g}"
         text = f"{channel} {'up to' if measures.keeps_low_values else 'above'} {level}"
     else:

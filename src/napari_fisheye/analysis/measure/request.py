@@ -73,7 +73,9 @@ class Measures:
         threshold, channel = self.threshold, self.channel
         if isinstance(threshold, str):
             if (threshold := threshold.strip().lower()) not in (OTSU, AUTO):
-                raise ValueError(f'threshold must be "auto", "otsu" or a number, got {self.threshold!r}')
+                raise ValueError(
+                    f'threshold must be "auto", "otsu" or a number, got {self.threshold!r}'
+                )
         elif threshold is not None:
             threshold = checks.number("threshold", threshold)
         if isinstance(channel, str):
@@ -81,7 +83,9 @@ class Measures:
         if channel is not None:
             checks.choice("channel", channel, CHANNELS)
         if threshold == AUTO and channel in INDICES:
-            raise ValueError(f"the threshold auto follows brightness; for {channel}, use otsu or a number")
+            raise ValueError(
+                f"the threshold auto follows brightness; for {channel}, use otsu or a number"
+            )
         if checks.flag("cover", self.cover) and threshold is None:
             if channel not in (None, RED_TO_BLUE):
                 raise ValueError(f"cover in the channel {channel} needs a threshold")

@@ -95,20 +95,30 @@ class _Grid:
     def __init__(self, radius: float) -> None:
         self.radius, self.cell = radius, max(int(radius / _CELLS_IN_RADIUS), 1)
 
-    def spread(self, values: np.ndarray, counted: np.ndarray, spreads: Any = _SPREADS) -> np.ndarray:
+    def spread(
+        self, values: np.ndarray, counted: np.ndarray, spreads: Any = _SPREADS
+    ) -> np.ndarray:
         """The mean of the counted pixels around each cell. It is infinite where there are none."""
         sums = np.stack([values * counted, counted]).astype(float)
         for axis in (1, 2):
             sums = np.add.reduceat(sums, np.arange(0, sums.shape[axis], self.cell), axis)
         total, weight = sum(
-            share * ndimage.gaussian_filter(sums, width * self.radius / self.cell, mode="constant", axes=(1, 2))
+            share
+            * ndimage.gaussian_filter(
+                sums, width * self.radius / self.cell, mode="constant", axes=(1, 2)
+            )
             for width, share in spreads
         )
         return np.divide(total, weight, out=np.full_like(total, np.inf), where=weight > 0)
 
 
 def _follow_colours(
-    light: np.ndarray, signal: np.ndarray, known: np.ndarray, is_pure: np.ndarray, darkest: float, grid: _Grid
+    light: np.ndarray,
+    signal: np.ndarray,
+    known: np.ndarray,
+    is_pure: np.ndarray,
+    darkest: float,
+    grid: _Grid,
 ) -> np.ndarray:
     red, green, blue = np.moveaxis(light, 2, 0)
     may_be_sky = known & (blue > darkest) & (blue > _LEAST_BLUE * np.maximum(red, green))
@@ -141,7 +151,9 @@ def _to_signal(light: np.ndarray, uses_colour: bool) -> np.ndarray:
     return blue - np.float32(_GREEN_SHARE) * light[..., 1] if uses_colour else blue.copy()
 
 
-def _find_brighter(signal: np.ndarray, known: np.ndarray, darkest: float, white: float | None) -> np.ndarray | None:
+def _find_brighter(
+    signal: np.ndarray, known: np.ndarray, darkest: float, white: float | None
+) -> np.ndarray | None:
     """The sky of a grey frame, or None if its values do not tell. A photograph has a `white`."""
     values = signal[known]
     is_bright = values > (threshold := threshold_otsu(values))

@@ -125,15 +125,14 @@ def fit_camera_to_edges(
     numbers: list[int] = []
     parts: list[Segments] = []
     for number, frame in _different_frames(frames, first):
-        own = Segments.from_arcs(arcs.find_arcs(frame, _MOST_ARCS), len(numbers))
-        parts.append(guesses.select_inside(own.select(own.lengths > _SHORTEST * guesses.radius)))
+        parts.append(Segments.from_arcs(arcs.find_arcs(frame, _MOST_ARCS), len(numbers)))
         numbers.append(number)
         progress(0.4 * (number + 1) / frames.count)
-    if points:
-        parts.append(Segments.from_traces(points, guesses.initial))
-    segments = Segments.concatenate(parts).longest(round(_MOST_USED / math.sqrt(len(numbers))))
+    found = Segments.concatenate(parts)
     try:
-        fit = _fit(segments, guesses, np.array(numbers), marked, progress)
+        fit = _fit(found, points, marked, guesses, np.array(numbers), progress)
+        if wider := guesses.widen(fit.camera):
+            fit = _fit(found, points, marked, wider, np.array(numbers), ignore_progress)
     except ValueError:
         if len(points) < traced.FEWEST_LINES:
             raise
@@ -175,8 +174,17 @@ def _different_frames(frames: BoardFrames, first: np.ndarray) -> Iterator[tuple[
 
 @np.errstate(all="ignore")
 def _fit(
-    segments: Segments, guesses: Guesses, numbers: Ints, marked: Bools, progress: Progress
+    found: Segments,
+    points: list[Floats],
+    marked: Bools,
+    guesses: Guesses,
+    numbers: Ints,
+    progress: Progress,
 ) -> EdgeFit:
+    segments = guesses.select_inside(found.select(found.lengths > _SHORTEST * guesses.radius))
+    segments = segments.longest(round(_MOST_USED / math.sqrt(len(numbers))))
+    if points:
+        segments = Segments.concatenate([segments, Segments.from_traces(points, guesses.initial)])
     too_few = ValueError(f"too few straight edges were found to settle the lens; {_ADVICE}")
     if len(segments) < _FEWEST_USED:
         raise too_few

@@ -20,17 +20,17 @@ from napari_fisheye.geometry import Camera, sphere
 from napari_fisheye.geometry.sphere import Floats
 from napari_fisheye.geometry.view import View
 
-SEEN = 15.0
+SEEN = 10.0
 """The `support` of an axis that has edges of its own."""
-BUILT_SCORE = 20.0
-"""What `score_corners` gives at least for something built. Forests and skies stay below."""
+BUILT_SCORE = 18.0
+"""What `score_corners` gives at least for something built. Forests and skies stay below 10."""
 
 _SPHERE_SIDE = 1600  # the working size for more than one lens
 _MOST_ARCS, _MOST_USED, _TRIES = 2000, 1000, 2000
 _SLACKS = (2.0, 1.0, 0.5, 0.25, 0.0)  # degrees by which the view's directions may be off
 _ALONG_RIM = math.cos(math.radians(6))  # of the angle between a lens's axis and an edge's normal
 _SHORTEST = math.radians(0.7)
-_LONG = math.radians(4)  # leaves and ripples give shorter arcs, which often run alike
+_LONG = math.radians(3)  # leaves and ripples give shorter arcs, which often run alike
 _NEAR, _ACROSS = math.cos(math.radians(15)), math.cos(math.radians(35))
 _SLACK_FACTOR = 1.5  # from the slack to the error that it may hide
 
@@ -91,16 +91,17 @@ def score_corners(scene: Scene[AnyLens]) -> Floats:
     """For each picture, the score of those long aligned edges that have another running across.
 
     Built things have corners. Star trails, trunks, furrows and the layers of a far landscape may
-    suit a direction too, but they only run side by side.
+    suit a direction too, but they only run side by side. Grass runs every way, so long edges that
+    suit no direction count against.
     """
-    scores = _score_long(scene) * scene.is_along.any(axis=0)
-    chosen = np.flatnonzero(scores)
+    scores, is_along = _score_long(scene), scene.is_along.any(axis=0)
+    chosen = np.flatnonzero(scores * is_along)
     pictures = scene.segments.pictures[chosen]
     normals, middles = (v[:, chosen].astype(np.float32) for v in scene.circles[:2])
     meets = (middles.T @ middles > _NEAR) & (np.abs(normals.T @ normals) < _ACROSS)
-    meets &= pictures[:, None] == pictures
-    totals = np.bincount(pictures, scores[chosen] * meets.any(axis=1), len(scene.directions))
-    return totals.astype(float)
+    scores[chosen] *= (meets & (pictures[:, None] == pictures)).any(axis=1)
+    scores[~is_along] = np.minimum(scores[~is_along], 0)
+    return np.bincount(scene.segments.pictures, scores, len(scene.directions)).astype(float)
 
 
 def _score_long(scene: Scene[AnyLens]) -> Floats:

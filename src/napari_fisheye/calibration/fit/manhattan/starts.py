@@ -18,6 +18,7 @@ _RIM, _NEAR_RIM = 0.98, 0.88  # shares of the image circle's radius
 _ALONG_RIM = 0.15  # an arc follows the rim if its radius changes by less than this of its length
 _ROUND = 0.03  # the share by which a rim's height and width may differ, with square pixels
 _APART = 0.03  # of the radius; nearer centres lead to one minimum
+_DISPROVED = 0.07  # of the radius; no image circle lies so far from its lens's axis
 _UNLESS_CLEAR = 0.05  # the chance that a clear rim is not the lens's own
 # The odds of other pixels than the first guess has, by what the picture's outline shows.
 _IF_ROUND, _IF_UNSEEN, _IF_OVAL, _IF_ONLY_OVAL = 0.01, 0.1, 1.0, 100.0
@@ -101,6 +102,16 @@ class Guesses:
         rims = [self.initial, *([self.oval] if self.oval and not self.is_given else [])]
         apart = [abs(math.log(rim.focal[0] / rim.focal[1]) - lens.numbers[2]) for rim in rims]
         return lens.camera(rims[int(np.argmin(apart))])
+
+    def widen(self, found: Camera) -> "Guesses | None":
+        """With a circle around the guessed one, if a fit shows that to be wrong."""
+        rims = filter(None, (self.initial, self.oval))
+        shift = min(math.dist(found.center, rim.center) for rim in rims)
+        if self.is_given or self.circle.confident or shift < _DISPROVED * self.radius:
+            return None
+        return replace(
+            self, initial=self.initial.in_circle(found.center, self.initial.radius + shift)
+        )
 
     @property
     def _middle(self) -> tuple[float, float]:
