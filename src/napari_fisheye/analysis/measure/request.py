@@ -131,3 +131,8 @@ class Measures:
             # The rings lie around the lens's own axis. Only a canopy takes that to be vertical.
             return ("lens", "up") if self.is_canopy else ("lens",)
         return ("lens", "up", "north") if self.sectors > 1 else ("lens", "up")
+
+
+def choose_threshold(channel: str | None) -> str:
+    """The threshold that finds gaps in a channel when the user names none."""
+    return OTSU if str(channel).strip().lower() in INDICES else AUTO
