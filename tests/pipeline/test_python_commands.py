@@ -268,3 +268,8 @@ def test_a_rim_does_not_overrule_pixels_that_are_nearly_square(data):
     # The imager's sky map has focal lengths of 85.48 and 82.50.
     camera = convert(data / "themis/themis_gill.pgm.gz", fov=180, width=64).camera
     assert camera.focal[0] / camera.focal[1] == pytest.approx(85.48 / 82.50, abs=0.005)
+
+
+def test_two_circles_that_are_taken_for_one_name_the_flag_that_joins_them(data, tmp_path):
+    picture = data / "rendered/dual_fov195.png"
+    assert "try --dual" in run("convert", picture, "-o", tmp_path / "a.png", "--width", 64)[2][0]

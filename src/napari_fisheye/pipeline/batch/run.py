@@ -136,9 +136,10 @@ class Batch:
         )
         # Pictures that are levelled one by one still share their lenses' notes.
         of_notes = None if conversion.camera else shots[0]
+        has_twin = conversion.calibration is not None and conversion.calibration.has_twin
         return headline + [
             remark
-            for remark in conversion.remarks
+            for remark in (*conversion.remarks, *as_notes(["try --dual"] * has_twin))
             if (remark.is_doubt or not request.calibrate)
             and self.is_new(origin if remark.is_doubt else of_notes, remark.text)
         ]

@@ -18,7 +18,6 @@ ADVICE = (
     "every part of the picture"
 )
 
-_ONLY_PLAIN = "Only plain chessboards are read, not ChArUco, AprilGrid or circle boards"
 _GLIMPSES = 8
 _GLIMPSED_PIXELS = 60e6
 _CLOSE_GLIMPSES = 2
@@ -93,13 +92,13 @@ def find_boards(
 def check_enough(views: int) -> None:
     if views == 0:
         raise ValueError(
-            f"no chessboard was found. {_ONLY_PLAIN}. The board must be sharp, and have at least "
-            "4 by 4 squares"
+            "no chessboard was found; use a sharp, plain one of at least 4 by 4 squares, and not "
+            "ChArUco, AprilGrid or circles"
         )
     if views < FEWEST_VIEWS:
         raise ValueError(
             f"a fit needs at least {FEWEST_VIEWS} different views of the chessboard, but found "
-            f"{views}. {ADVICE}. {_ONLY_PLAIN}"
+            f"{views}. {ADVICE}"
         )
 
 
