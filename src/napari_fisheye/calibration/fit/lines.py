@@ -31,7 +31,7 @@ ROUGH = 3.5
 """Above this many degrees of uncertainty, better edges would help. Good ones give about 2."""
 
 FEWEST_LINES = 3
-_USELESS = 12.0  # degrees of uncertainty
+_USELESS = 20.0  # degrees of uncertainty
 _USUAL_BOW = 0.5  # in standard errors
 _REWEIGHINGS, _CROOKEDNESS = 5, (0.02, 2.5)  # the range, against that of usual edges
 _GROUPED = 33.0  # the score that directions must add, since a few edges suit some by chance
@@ -41,6 +41,7 @@ _UNSETTLED = 0.75  # a parameter that keeps this share of its prior's spread is 
 _LEANING = math.radians(3)  # by so much an upright edge may miss the vertical
 _LEVEL = 5.0  # degrees; a vertical that is less certain than this is not used
 _WIDEST_TURN = 45.0  # degrees
+_ONE_WAY = "The upright edges level the horizon in one direction only. Mark two, far apart."
 _ADVICE = "trace long edges that lie far from the centre, on several sides of it"
 
 
@@ -198,11 +199,8 @@ def level_by_upright_edges(
         return camera, None, []
     upright = _select_parallel(scene, marked)
     if upright.sum() < min(marked.sum(), 3):
-        return (
-            camera,
-            None,
-            ["The upright edges are not parallel, so the horizon was not levelled."],
-        )
+        remark = "The upright edges are not parallel, so the horizon was not levelled."
+        return camera, None, [remark]
     pose, normals = get_pose(camera), scene.circles.normals[:, upright]
     directions, lean, remarks = scene.directions[0], None, []
     is_shared = directions.any(axis=1) & (np.abs(directions @ normals) < _LEANING).all(axis=1)
@@ -214,9 +212,7 @@ def level_by_upright_edges(
     if lean is None or lean > _LEVEL:
         normal = np.linalg.svd(normals)[0][:, 0]
         up, lean = pose[2] - normal * (normal @ pose[2]), None
-        remarks = [
-            "The upright edges level the horizon in one direction only. Mark two, far apart."
-        ]
+        remarks = [_ONE_WAY]
     # An edge does not say which of its ends is the top, so only a small turn is safe.
     zenith = Zenith.from_ray(pose @ up * math.copysign(1, pose[2] @ up), 0, "upright edges")
     if zenith.tilt > _WIDEST_TURN or not up.any():
