@@ -131,8 +131,31 @@ def test_what_is_known_beforehand_moves_the_bound(inner):
     usual = estimate_uncertainty(*inner, fov=80)
     assert estimate_uncertainty(*inner, fov=80, noise=4) > 5 * usual
     assert estimate_uncertainty(*inner, fov=80, unevenness=10) > 1.2 * usual
+    assert estimate_uncertainty(*inner, is_calibrated=True) < estimate_uncertainty(*inner) / 2
     held = inner[0], solve(inner[0], Model(PLAIN), BASIC)
     assert estimate_uncertainty(*held, is_calibrated=True) < estimate_uncertainty(*held) / 2
+
+
+def test_a_point_that_was_left_out_does_not_count(inner):
+    errors, solution = inner
+    is_wrong = np.arange(200) == 7
+    left_out = replace(solution, used=~is_wrong)
+    bound = estimate_uncertainty(lambda m: errors(m) + 300 * is_wrong[:, None], left_out, fov=80)
+    assert bound == pytest.approx(estimate_uncertainty(errors, left_out, fov=80))
+
+
+def test_a_standard_error_of_scale_grows_with_the_reach(inner):
+    solution = solve(inner[0], Model(PLAIN), ["scale"])
+    expected = 30 * solution.deviation("scale")
+    assert solution.uncertainty(30) == pytest.approx(expected, rel=0.15)
+
+
+def test_at_a_fold_some_pixels_are_not_any_angle():
+    folded = Camera.from_circle(PLAIN.shape, radius=240, projection="orthographic")
+    errors = observe(folded, 60)
+    bound = estimate_uncertainty(errors, solve(errors, Model(folded), BASIC))
+    # Even ten pixels at the rim of this lens are only 17 degrees.
+    assert 3 < bound < np.degrees(np.arccos(1 - 10 / 240))
 
 
 @pytest.mark.slow

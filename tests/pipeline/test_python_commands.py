@@ -1,7 +1,9 @@
 """`convert` and its kin give what the command gives."""
 
 import warnings
+from dataclasses import replace
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 
 import dask.array as da
@@ -28,6 +30,7 @@ from napari_fisheye import (
     to_equirect,
     write,
 )  # fmt: skip
+from napari_fisheye.geometry.origin import Origin
 from tests.commands import discs, run, write_discs
 
 UP = Camera.from_circle((100, 130), center=(48, 70), radius=40, yaw=180, pitch=90)
@@ -189,3 +192,79 @@ def test_one_or_two_channels_stay_on_the_last_axis(channels, lazy):
     assert detect_circle(image).center == pytest.approx((48, 70), abs=0.5)
     write("saved.tif", result.data, result.view)
     np.testing.assert_array_equal(read("saved.tif").data, to_equirect(planes, UP).squeeze())
+
+
+def test_a_keogram_of_two_cameras_claims_no_more_than_each_of_them(frames):
+    def merge(*origins):
+        for path, origin in zip(frames, origins, strict=False):
+            replace(UP, origin=origin).save(path.with_suffix(".fisheye.json"))
+        with warnings.catch_warnings(action="ignore"):
+            return make_keogram(frames[:2]).origin
+
+    told = Origin("fit", "edges", assumed=(), stated=("north",))
+    assert merge(told, Origin("fit", "stars", assumed=())).measured == ("lens", "up")
+    assert merge(Origin("fit", "edges", assumed=("north",)), Origin("file", "old")).measured == ()
+
+
+def test_an_input_that_every_leaves_out_is_never_replaced(frames):
+    before = frames[1].read_bytes()
+    status, _, lines = run("convert", *frames, "-o", frames[1], "--every", 2, "--overwrite")
+    assert (status, lines) == (1, [f"{frames[1]}: this is an input, which is never replaced"])
+    assert frames[1].read_bytes() == before
+
+
+def test_an_empty_output_name_does_not_succeed_with_nothing_written(frames):
+    assert run("convert", frames[0], "-o", "", "--format", "png", *SKY_FLAGS)[0] == 0
+    assert Path("frame0.png").exists()
+    assert run("keogram", *frames, "-o", "", "--overwrite")[0] == 2
+
+
+def test_a_pattern_that_matches_no_map_is_named(frames):
+    status, _, lines = run("fit", "--maps", "no*.tif")
+    assert (status, lines) == (1, ["no*.tif: no image or video that we read is there"])
+
+
+def test_a_plot_never_replaces_the_saved_mask(frames):
+    with pytest.raises(ValueError, match="must name different files"):
+        measure_frames(frames[0], threshold=9, save_mask="x.png", plot="x.png", **SKY)
+
+
+def test_a_keogram_records_only_the_files_that_it_holds(frames):
+    assert run("keogram", frames[0], "gone.tif", frames[1], "-o", "k.tif", *SKY_FLAGS)[0] == 1
+    assert read("k.tif").recipe.sources == ("frame0.tif", "frame1.tif")
+
+
+@pytest.mark.parametrize("call", [partial(convert, output="out/"), measure_frames, make_keogram])
+def test_an_error_of_the_progress_function_stops_the_job_and_stays_what_it_is(frames, call):
+    with pytest.raises(ZeroDivisionError):
+        call(frames[:1], progress=lambda share: share / 0, **SKY)
+
+
+def test_a_numbered_still_and_another_result_never_replace_each_other():
+    tifffile.imwrite("s.tif", discs(2))
+    tifffile.imwrite("s_000001.tif", discs(1)[0])
+    flags = "-o", "out/", "--format", "png", "--overwrite", *SKY_FLAGS
+    status, out, lines = run("convert", "s.tif", "s_000001.tif", *flags)
+    assert (status, out) == (1, "1 converted, 0 skipped, 1 failed\n")
+    assert lines[-1].endswith("s_000001.png, would have the same name as s.tif's")
+
+
+@pytest.mark.parametrize("off", [False, None])
+def test_a_negated_switch_that_is_off_changes_nothing(off):
+    frame = discs(1)[0]
+    assert not convert(frame, camera=UP, no_mirror=off).camera.mirror
+
+
+@pytest.mark.parametrize("role", ["dark", "mask"])
+def test_a_reference_that_was_read_from_a_file_is_not_replaced(tmp_path, role):
+    tifffile.imwrite(path := tmp_path / "reference.tif", np.ones((100, 130), np.uint8))
+    before, frame = path.read_bytes(), np.full((100, 130), 9, np.uint8)
+    with pytest.raises(ValueError, match="input"):
+        convert(frame, camera=UP, output=path, overwrite=True, **{role: read(path)})
+    assert path.read_bytes() == before
+
+
+def test_a_rim_does_not_overrule_pixels_that_are_nearly_square(data):
+    # The imager's sky map has focal lengths of 85.48 and 82.50.
+    camera = convert(data / "themis/themis_gill.pgm.gz", fov=180, width=64).camera
+    assert camera.focal[0] / camera.focal[1] == pytest.approx(85.48 / 82.50, abs=0.005)

@@ -26,6 +26,7 @@ from napari_fisheye.pipeline.report import Report, as_notes, blame_usage
 Flags = dict[str, Any]
 """The flags that were given, by their keywords."""
 
+_CAMERAS = ("camera", "camera_a", "camera_b")
 _OF_THE_LENS = ("projection", "lens", *CIRCLE.flags)
 EXCLUSIONS = (
     ("camera", _OF_THE_LENS,
@@ -46,7 +47,9 @@ def check_flags(command: str, given: Mapping[str, Any]) -> Flags:
     declared, flags = list_flags(command), {}
     for name, value in given.items():
         if name.startswith("no_") and name[3:] in declared and declared[name[3:]].can_be_negated:
-            name, value = name[3:], not checks.flag(name, value)
+            if value is None or not checks.flag(name, value):
+                continue
+            name, value = name[3:], False
         if name not in declared:
             alike = "".join(
                 f"; did you mean {x}?" for x in difflib.get_close_matches(name, declared, 1)
@@ -114,11 +117,8 @@ def check_outputs(flags: Flags, inputs: Iterable[Path]) -> None:
 
 
 def _list_outputs(flags: Flags) -> dict[str, Path]:
-    return {
-        name: Path(flags[name])
-        for name in ("output", "plot", "horizon", "skyline")
-        if name in flags
-    }
+    names = "output", "plot", "horizon", "skyline", "difference", "save_camera"
+    return {name: Path(flags[name]) for name in names if name in flags}
 
 
 def _check_output_names(flags: Flags) -> None:
@@ -134,7 +134,10 @@ def _check_output_names(flags: Flags) -> None:
 
 def list_named_files(flags: Flags) -> list[Path]:
     """The files that flags name as inputs, beside the pictures and their corrections."""
-    named = *flags.get("camera", ()), *(flags.get(name) for name in ("labels", "points", "like"))
+    cameras = (camera for name in _CAMERAS for camera in flags.get(name, ()))
+    named = [*cameras, *(flags.get(name) for name in ("labels", "points", "like"))]
+    for name in "labels", "dark", "flat", "mask":  # each may be a result of `read`
+        named += getattr(flags.get(name), "paths", ())
     return [path for path in named if isinstance(path, Path)]
 
 
@@ -237,7 +240,7 @@ _BY_KIND: dict[Any, Check] = {
 _BY_NAME: dict[str, Check] = {
     "output": _check_output,
     "save_mask": _check_output,
-    "camera": _check_cameras,
+    **dict.fromkeys(_CAMERAS, _check_cameras),
     "look": _check_looks,
     "site": _check_site,
     "time": _check_time,
