@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from napari_fisheye import Camera
+from napari_fisheye import Camera, convert
 from napari_fisheye.analysis.fit_plot import plot_fit
+from napari_fisheye.calibration.detect import arcs
 from napari_fisheye.calibration.detect.arcs import find_arcs
 from napari_fisheye.calibration.fit.edges import fit_camera_to_edges, has_straight_edges
+from napari_fisheye.calibration.fit.manhattan.main_axes import find_main_axes
 from tests.calibration.rooms import published, room, worst_error
 from tests.calibration.test_lines import error
 from tests.helpers import read_image
@@ -106,9 +108,10 @@ def test_an_unusual_camera_is_found_and_its_axes_are_the_worlds(changes):
     fit = fit_camera_to_edges(room(truth), guess)
     assert error(fit.camera, truth) < 0.5
     assert worst_error(fit.camera, truth) < fit.origin.uncertainty
-    cosines = np.abs(fit.axes.vectors @ truth.rotation.T).max(axis=1)
-    assert (np.degrees(np.arccos(cosines.clip(0, 1))) < fit.axes.errors).all()
-    assert fit.axes.errors.max() < 2.5
+    axes = find_main_axes(room(truth), truth.oriented(0, 0, 0))
+    cosines = np.abs(axes.vectors @ truth.rotation.T @ truth.oriented(0, 0, 0).rotation).max(axis=1)
+    assert (np.degrees(np.arccos(cosines.clip(0, 1))) < axes.errors).all()
+    assert axes.errors.max() < 2.5
 
 
 @slow
@@ -144,7 +147,7 @@ def test_edges_that_only_run_side_by_side_are_refused():
 
 
 @slow
-@pytest.mark.parametrize("name", ["kitchen", "facade"])
+@pytest.mark.parametrize("name", ["kitchen", "car", "facade"])
 def test_a_real_picture_comes_close_to_its_published_camera(data, name):
     image, truth = published(data, name)
     fit = fit_camera_to_edges(image)
@@ -152,10 +155,8 @@ def test_a_real_picture_comes_close_to_its_published_camera(data, name):
 
 
 @slow
-def test_a_picture_of_the_ground_through_oblong_pixels_is_improved_and_doubted(data):
-    image, truth = published(data, "car")
-    fit = fit_camera_to_edges(image)
-    assert error(fit.camera, truth) < 2.5  # the detected circle is 5.8 degrees off
+def test_a_picture_of_the_ground_through_oblong_pixels_is_doubted(data):
+    fit = fit_camera_to_edges(published(data, "car")[0])
     assert fit.origin.uncertainty > 5
     assert "only roughly" in fit.warnings[-1]
 
@@ -184,3 +185,12 @@ def test_a_transposed_picture_gives_the_transposed_camera(data):
 def test_a_real_picture_with_few_straight_edges_is_refused(data, name):
     with pytest.raises(ValueError, match="settle the lens"):
         fit_camera_to_edges(read_image(data / name))
+
+
+@slow
+def test_a_picture_that_is_calibrated_and_levelled_is_traced_once(monkeypatch):
+    traced, trace = [], arcs._trace
+    monkeypatch.setattr(arcs, "_trace", lambda grey: traced.append(grey.shape) or trace(grey))
+    camera = convert(room(lens(yaw=31)), calibrate=True, level=True, mount="forward").camera
+    assert camera.pitch == pytest.approx(14, abs=0.5)
+    assert len(traced) == len(set(traced)) == 2  # at two sizes

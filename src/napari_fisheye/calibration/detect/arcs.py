@@ -6,6 +6,7 @@ a circular arc in any fisheye.
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -57,10 +58,7 @@ def find_arcs(frame: np.ndarray, most: int, side: int = WORKING_SIDE) -> Arcs:
     """
     grey = make_working_copy(frame, side)
     steps = np.divide(frame.shape[:2], grey.shape)
-    height, width = grey.shape[0] // 2, grey.shape[1] // 2
-    half = sum(grey[row::2, col::2][:height, :width] for row, col in np.ndindex(2, 2)) / 4
-    fine, (coarse, coarse_counts) = _trace(grey), _trace(np.asarray(half))
-    places, counts, sizes = _merge(fine, (2 * coarse + 0.5 + 0.5j, coarse_counts), grey.shape)
+    places, counts, sizes = _trace_both_sizes(grey.astype(np.float32).tobytes(), grey.shape)
     longest = np.argsort(-counts * sizes, kind="stable")[:most]
     places = places[concatenate_ranges((np.cumsum(counts) - counts)[longest], counts[longest])]
     counts, sizes = counts[longest], sizes[longest]
@@ -88,6 +86,16 @@ def find_arcs(frame: np.ndarray, most: int, side: int = WORKING_SIDE) -> Arcs:
 def concatenate_ranges(starts: Ints, counts: Ints) -> Ints:
     """The indices from each start on, as many as its count."""
     return np.arange(counts.sum()) + np.repeat(starts - (np.cumsum(counts) - counts), counts)
+
+
+@lru_cache(maxsize=1)
+def _trace_both_sizes(pixels: bytes, shape: tuple[int, int]) -> tuple[ComplexPoints, Ints, Ints]:
+    """The last answer is kept, since a picture that was calibrated is often levelled next."""
+    grey = np.frombuffer(pixels, np.float32).reshape(shape)
+    height, width = shape[0] // 2, shape[1] // 2
+    half = sum(grey[row::2, col::2][:height, :width] for row, col in np.ndindex(2, 2)) / 4
+    fine, (coarse, coarse_counts) = _trace(grey), _trace(np.asarray(half))
+    return _merge(fine, (2 * coarse + 0.5 + 0.5j, coarse_counts), shape)
 
 
 def make_working_copy(frame: np.ndarray, side: int) -> Floats:

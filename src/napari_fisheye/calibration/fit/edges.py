@@ -16,13 +16,10 @@ from napari_fisheye._utils.progress import Progress, ignore_progress
 from napari_fisheye.calibration.detect import arcs
 from napari_fisheye.calibration.fit import lines as traced
 from napari_fisheye.calibration.fit.boards.frames import BoardFrames
-from napari_fisheye.calibration.fit.level import get_pose
 from napari_fisheye.calibration.fit.manhattan import error_bounds, search
 from napari_fisheye.calibration.fit.manhattan.lens import OBLONG_PIXELS, guess_lens, measure_size
 from napari_fisheye.calibration.fit.manhattan.main_axes import (
     BUILT_SCORE,
-    MainAxes,
-    describe_axes,
     score_corners,
 )
 from napari_fisheye.calibration.fit.manhattan.scene import Scene
@@ -54,8 +51,6 @@ class EdgeFit(CameraFit):
     """For each edge that was used, the (N, 2) rows and columns of points along it."""
     edge_frames: Ints
     """The number of each edge's frame."""
-    axes: MainAxes | None = None
-    """Those of the first frame, in the directions of `camera`, so that it can be levelled."""
 
 
 def fit_camera_to_edges(
@@ -230,7 +225,6 @@ def _fit(
         warnings=warnings + remarks,
         edges=tuple(used.paths()),
         edge_frames=numbers[used.pictures],
-        axes=describe_axes(best, estimate.covariance, get_pose(camera)),
     )
 
 

@@ -141,7 +141,16 @@ class CalibrationSection:
         request = replace(
             session.conversion.options.camera, method=None if method == _AUTOMATIC else method
         )
-        self._search(partial(fits.fit_picture, picture, request))
+        name = session.source.name
+
+        def fit(progress: Progress) -> Calibration:
+            try:
+                return fits.fit_picture(picture, request, progress)
+            except ValueError as error:
+                where = " with Trace edges, under Calibration" * str(error).endswith("long edges")
+                raise ValueError(f"{name}: {error}{where}") from None
+
+        self._search(fit)
 
     def trace(self, name: str) -> None:
         evidence_layers.start_tracing(self._scene, self._current().source, name)

@@ -29,7 +29,6 @@ _OUT_OF_PLUMB = 0.1  # degrees by which a whole building may lean
 
 class Estimate(NamedTuple):
     scene: Scene[ZernikeLens]
-    covariance: Floats
     errors: Floats
     """(N, numbers) equally likely errors of the lens."""
 
@@ -48,7 +47,7 @@ def choose_likeliest(rivals: Sequence[Scene[ZernikeLens]]) -> Estimate:
     gaps = np.array([rival.lens.numbers for rival in rivals]) - best.lens.numbers
     errors = random.multivariate_normal(np.zeros(count), covariance[:count, :count], _SAMPLES)
     errors += random.choice(gaps, _SAMPLES, p=softmax(scores / _SAFETY**2))
-    return Estimate(best, covariance, errors)
+    return Estimate(best, errors)
 
 
 def estimate_covariance(scene: Scene[AnyLens]) -> Floats:

@@ -70,21 +70,18 @@ def find_main_axes(frame: np.ndarray, view: View) -> MainAxes | None:
         scene = add_other_directions(replace(scene, slack=math.radians(slack))).converge()
         trials.append(scene)
     best = max(trials, key=lambda trial: _score_long(trial).sum())
-    return describe_axes(best, error_bounds.estimate_covariance(best), np.eye(3))
+    return _describe_axes(best) if score_corners(best)[0] > BUILT_SCORE else None
 
 
-def describe_axes(scene: Scene[AnyLens], covariance: Floats, pose: Floats) -> MainAxes | None:
-    """The axes of a scene's first picture, if it shows any. `pose` turns them into the world."""
-    if not score_corners(scene)[0] > BUILT_SCORE:
-        return None
+def _describe_axes(scene: Scene[KnownLens]) -> MainAxes:
+    covariance = error_bounds.estimate_covariance(scene)
     found, slack = scene.directions[0, :3], math.degrees(scene.slack)
     errors = np.array([error_bounds.bound_direction(scene, covariance, n) for n in range(3)])
     # Where a corner is oblique, the surer directions count more for the perpendicular ones.
     left, _, right = np.linalg.svd(found / errors[:, None] ** 2)
     vectors = left @ right
     errors = np.hypot(np.hypot(errors, degrees_between(vectors, found)), _SLACK_FACTOR * slack)
-    scores = _score_long(scene) * (scene.segments.pictures == 0)
-    return MainAxes(vectors @ pose.T, scene.is_along[:3] @ scores, errors, slack)
+    return MainAxes(vectors, scene.is_along[:3] @ _score_long(scene), errors, slack)
 
 
 def score_corners(scene: Scene[AnyLens]) -> Floats:

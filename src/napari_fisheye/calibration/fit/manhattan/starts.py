@@ -21,7 +21,7 @@ _APART = 0.03  # of the radius; nearer centres lead to one minimum
 _DISPROVED = 0.07  # of the radius; no image circle lies so far from its lens's axis
 _UNLESS_CLEAR = 0.05  # the chance that a clear rim is not the lens's own
 # The odds of other pixels than the first guess has, by what the picture's outline shows.
-_IF_ROUND, _IF_UNSEEN, _IF_OVAL, _IF_ONLY_OVAL = 0.01, 0.1, 1.0, 100.0
+_IF_ROUND, _IF_UNSEEN, _IF_OVAL, _IF_ONLY_OVAL = 0.01, 0.1, 10.0, 100.0
 _STRETCHES = 0.0, -0.2, 0.2  # the logs of the aspects that are tried where no outline shows
 
 
