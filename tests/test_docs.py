@@ -94,7 +94,8 @@ def test_the_examples_of_every_command(follow):
 @pytest.mark.slow
 @pytest.mark.parametrize("page", ["DESCRIPTION.md", "README.md", "docs/python.md"])
 def test_the_other_examples(follow, page):
-    assert follow(page)["panorama"].any()
+    panorama = follow(page)["panorama"]
+    assert (panorama.data if page == "README.md" else panorama).any()
 
 
 @pytest.mark.slow

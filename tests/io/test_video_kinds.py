@@ -89,9 +89,10 @@ def test_gopro_s_360_is_refused_under_any_name(ffmpeg, tmp_path):
     for path in named, two_tracks(ffmpeg, tmp_path / "renamed.mp4", "196x64", *handler):
         with pytest.raises(ValueError, match=r"GoPro's \.360 holds the faces of a cube"):
             read(path)
-    assert (named in listing.list_files(tmp_path), listing.list_unread(tmp_path)) == (
-        False,
-        [named],
+    found = listing.survey(tmp_path)
+    assert named not in found.paths
+    assert found.notes == (
+        "1 picture is left out, because its format cannot be read: GS010001.360",
     )
 
 

@@ -12,6 +12,7 @@ from napari_fisheye.pipeline.flags import CAMERA, CIRCLE, ORIENTATION, RIG, spel
 from napari_fisheye.pipeline.report import Remark
 from napari_fisheye.pipeline.settings import Flags
 
+COPIES_LABELS = "its pixels are only copied, so --as-labels does no more than keep a palette"
 IS_PANORAMA = "it is a panorama already, so no camera is applied"
 
 OF_A_CAMERA = (*CAMERA.flags, *CIRCLE.flags, *RIG.flags, *(ORIENTATION.flags.keys() - {"level"}))

@@ -10,6 +10,7 @@ from napari_fisheye.io.video.timeline import (
     USUAL_RATE,
     Timeline,
     as_fraction,
+    av,
     is_bare,
     list_video_streams,
     open_video,
@@ -34,7 +35,10 @@ def scan_track(path: Path, container: Any, number: int) -> tuple[Track, Any]:
     """A track and its first frame. The container is newly opened, and is used up."""
     global _tracks
     key, stream = _identify(path, number), list_video_streams(container)[number]
-    timeline, first = read_timeline(path, container, number)
+    try:
+        timeline, first = read_timeline(path, container, number)
+    except av.FFmpegError as error:
+        raise ValueError("the video is damaged, and its frames cannot be decoded") from error
     stated = as_fraction(stream.average_rate or stream.guessed_rate) or Fraction(USUAL_RATE)
     track = Track(timeline, 1 / timeline.tick if is_bare(container) else stated, Colour.of(stream))
     # A new mapping each time, so that threads need no lock.

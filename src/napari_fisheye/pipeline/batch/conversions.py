@@ -162,6 +162,8 @@ class Conversions:
                 flags, "from_", *unused_flags.OF_A_CAMERA
             ):
                 batch.report.tell([Remark(unused_flags.IS_PANORAMA)], shots[0][0])
+            if flags.get("as_labels") and conversion.source == conversion.target:
+                batch.tell_once([Remark(unused_flags.COPIES_LABELS)], part)
             remarks = batch.describe(part, *reasons)
             batch.tell_once(as_doubts(found), part)
             if (assumed := assumptions.describe_for_view(conversion)) and batch.is_new(assumed):

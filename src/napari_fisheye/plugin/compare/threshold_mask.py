@@ -215,9 +215,8 @@ class ThresholdMask:
                     float(np.fmax(max(high, low + 1e-6), level)),
                 )
                 # When it loses the focus, the number is read back, which must change nothing.
-                self._level.value = (
-                    low if np.isnan(level) else round(level, self._number.decimals())
-                )
+                shown = np.nan_to_num(round(level, self._number.decimals()), nan=-np.inf)
+                self._level.value = float(np.clip(shown, self._level.min, self._level.max))
             self._number.setSpecialValueText("auto" * bool(np.isnan(level)))
 
         self._hide_level()
