@@ -11,7 +11,7 @@ from PIL import Image
 
 from benchmarks import sky_mask
 from benchmarks.sky_mask import CAMERA, SIDE, compose, draw_gaps, encode, measure_gaps
-from napari_fisheye import Camera, Corrections, measure_frames, read
+from napari_fisheye import Camera, Corrections, compare, measure_frames, read
 from tests.commands import run
 
 KNOWN = "--radius", SIDE / 2, "--fov", 180, "--mount", "up", "--north", 0
@@ -79,6 +79,14 @@ def test_otsu_on_a_broken_sky_says_what_auto_gives(canopy):
     (figure,) = re.findall(r"auto gives a gap fraction of ([\d.]+)", doubts_of(photograph, "otsu"))
     assert float(figure) == pytest.approx(measure_gaps(photograph), abs=0.0006)
     assert doubts_of(photograph, "auto") == ""
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("threshold", ["otsu", "auto"])
+def test_a_comparison_doubts_otsu_on_a_broken_sky(canopy, threshold):
+    photograph = encode(canopy[0])
+    table = compare(photograph, photograph, camera=CAMERA, rings=[0, 60], threshold=threshold)
+    assert ("does not suit" in table["doubts"][0]) == (threshold == "otsu")
 
 
 @pytest.mark.parametrize(

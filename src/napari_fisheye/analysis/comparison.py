@@ -9,7 +9,7 @@ import numpy as np
 
 from napari_fisheye.analysis.measure.cells import COLOURS, Cells, Columns
 from napari_fisheye.analysis.measure.channels import check_channel, extract_channel, select_plane
-from napari_fisheye.analysis.measure.doubts import MaskCheck
+from napari_fisheye.analysis.measure.doubts import Doubt, MaskCheck
 from napari_fisheye.analysis.measure.frame import FrameTable, Measurer
 from napari_fisheye.analysis.measure.provenance import Provenance, describe_measurement
 from napari_fisheye.analysis.measure.request import Measures, check_labels
@@ -117,6 +117,8 @@ class Comparison:
                 split, is_mask = check.segmenter.split(values), check.segmenter.is_mask(values)
                 if table:
                     table.doubts.extend(check.find_doubts(values, split, is_mask))
+                    if check.find_better_split(values, split, is_mask):
+                        table.doubts.append(Doubt.UNEVEN_IN_PAIR)
                     table.columns[f"threshold_{name}"] = split.shown_threshold
                 values = split.mask()
             elif measures.channel:

@@ -36,6 +36,10 @@ class Doubt(Enum):
         "one threshold does not suit this picture's uneven sky or sunlit leaves; the threshold "
         "auto gives a yearly direct transmission of {:.3f}"
     )
+    UNEVEN_IN_PAIR = (
+        "one threshold does not suit the uneven sky or sunlit leaves of A or B; use the threshold "
+        "auto"
+    )
     BLOWN = (
         "most of the sky is overexposed, so thin leaves vanish and the gaps may be too large; "
         "take the picture darker"
