@@ -67,7 +67,7 @@ def test_the_bound_is_the_worst_direction_nine_times_in_ten(place, sigma, degree
     """
     errors = np.zeros((4000, 7))
     errors[:, place] = np.random.default_rng(0).normal(0, sigma, 4000)
-    estimate = error_bounds.Estimate(Scene(furniture(0, 0), LENS), np.eye(7), errors)
+    estimate = error_bounds.Estimate(Scene(furniture(0, 0), LENS), errors)
     assert error_bounds.bound_lens(estimate, CAMERA) == pytest.approx(
         math.hypot(degrees, 1.2), rel=0.04
     )

@@ -138,8 +138,8 @@ class Batch:
         of_notes = None if conversion.camera else shots[0]
         has_twin = conversion.calibration is not None and conversion.calibration.has_twin
         return headline + [
-            remark
-            for remark in (*conversion.remarks, *as_notes(["try --dual"] * has_twin))
+            remark._replace(text=remark.text + "; try --dual" * (has_twin and remark.is_doubt))
+            for remark in conversion.remarks
             if (remark.is_doubt or not request.calibrate)
             and self.is_new(origin if remark.is_doubt else of_notes, remark.text)
         ]
