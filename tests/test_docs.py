@@ -108,7 +108,9 @@ def test_the_references_are_those_of_the_code():
 @pytest.mark.slow
 def test_the_examples_of_the_topics(follow):
     assert follow("docs/sky.md")["fit"].camera.pitch == pytest.approx(88, abs=0.05)
-    assert follow("docs/edges.md")["zenith"].lat == pytest.approx(73.4, abs=0.5)  # pitch 14, roll 9
+    assert follow("docs/edges.md")["fit"].camera.fov == pytest.approx(190, abs=1)
+    zenith = follow("docs/levelling.md")["zenith"]
+    assert zenith.lat == pytest.approx(73.4, abs=0.5)  # pitch 14, roll 9
     assert follow("docs/corrections.md")["corrected"][256, 256] == pytest.approx(1000, abs=1)
     # That pixel is 2.08 degrees north of the site, and 0.17 degrees east at a latitude of 64.5.
     assert follow("docs/views.md")["azimuth"] == pytest.approx(2.05, abs=0.05)
