@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import tifffile
 from PIL import Image
+from qtpy.QtCore import QMimeData
 from qtpy.QtWidgets import QApplication
 
 from napari_fisheye import Camera, calibrate, convert, read
@@ -25,6 +26,13 @@ def quiet():
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", category=UserWarning)
         yield
+
+
+@pytest.fixture(autouse=True)
+def own_clipboard(monkeypatch):
+    """Tests that run side by side share one display, and would paste each other's text."""
+    field = QMimeData()  # it has the clipboard's setText and text
+    monkeypatch.setattr(QApplication, "clipboard", staticmethod(lambda: field))
 
 
 def open_picture(user, converter, path):
