@@ -23,7 +23,6 @@ from napari_fisheye.analysis.measure.request import Measures, check_labels
 from napari_fisheye.analysis.measure.subject import Subject
 from napari_fisheye.geometry import View
 from napari_fisheye.io import Stack
-from napari_fisheye.io.runner import Runner
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -84,9 +83,6 @@ class Table:
             if self.measures.is_cloud_cover:
                 doubts += tuple(self.subject.find_night(time))
             yield Rows(files[number], time, place, names[:-1], numbers[:, :-1], doubts)
-
-    def to_dataframe(self, runner: Runner | None = None, name: str = "") -> "pd.DataFrame":
-        return self.join(list(self.list_rows((runner or Runner()).in_order(self.records), name)))
 
     def join(self, frames: list[Rows]) -> "pd.DataFrame":
         import pandas as pd  # the command starts faster without it
